@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test quick lint types lock
+
+demo: .venv/installed
+	$(BIN)/nowflow demo
+
+test: .venv/installed
+	$(BIN)/pytest -n 2 --dist loadfile
+
+quick: .venv/installed
+	$(BIN)/pytest -n 2 --dist loadfile -m "not services"
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# The folders install under one name, which mypy sees only through links.
+types: .venv/installed
+	mkdir -p .mypy_cache/source/nowflow
+	ln -sf $(addprefix $(CURDIR)/,cli data deployments flows models reports schemas storage tasks) .mypy_cache/source/nowflow
+	cd .mypy_cache/source && $(CURDIR)/$(BIN)/mypy --config-file $(CURDIR)/pyproject.toml -p nowflow
+
+lock: .venv/installed
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate -q -o requirements.lock
+
+.venv/installed: pyproject.toml requirements.lock
+	test -d .venv || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c requirements.lock -e ".[dev]"
+	touch $@

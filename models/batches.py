@@ -1,0 +1,39 @@
+"""How fits are spread over workers without changing their results."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+# Like the built-in map: applies a module-level function to picklable batches and yields the results in order.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+BATCH_SIZE = 128
+
+
+def thread_map(function: Callable[[Any], T], batches: Sequence[Any]) -> Iterator[T]:
+    """Threads are enough, because compiled JAX code and NumPy's samplers release the interpreter's lock."""
+    if len(batches) == 1:
+        yield function(batches[0])
+        return
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        yield from pool.map(function, batches)
+
+
+def batched(items: Sequence[T], size: int = BATCH_SIZE) -> list[Sequence[T]]:
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def seed_for(*identity: object) -> int:
+    """A seed from what a series is (the run's seed, date, place and age), never from where or when it is fitted."""
+    digest = hashlib.blake2b("\x1f".join(map(str, identity)).encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little")
+
+
+def generator_for(*identity: object) -> np.random.Generator:
+    return np.random.default_rng(seed_for(*identity))

@@ -1,0 +1,1 @@
+"""Tables, calendar, settings and errors that every other part shares."""

@@ -1,0 +1,50 @@
+"""What a source held on one date: the hand-over from reading to fitting."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+import pandera.pandas as pa
+from pydantic import BaseModel
+
+from .columns import text, whole
+from .errors import Notice
+
+SET_ASIDE = ("after_as_of", "filtered", "duplicate")
+
+EXCLUDED = pa.DataFrameSchema(
+    {
+        "file": text("The source file's name."),
+        "line": whole("The line in a text file, counting the header; the row elsewhere.", 1),
+        "reason": text("Why the row could not be used."),
+    },
+    name="excluded",
+    description="Where the faulty rows are. Rows set aside on purpose are only counted, in the manifest.",
+    strict=True,
+)
+
+
+class InputFile(BaseModel):
+    name: str
+    sha256: str
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Extract:
+    """Aggregates only. `rows_read` is `rows_used` plus all of `excluded`, whose `SET_ASIDE` reasons are not faults."""
+
+    as_of: date
+    counts: pd.DataFrame | None  # COUNTS; None for a source that is only a series
+    cases: pd.DataFrame | None  # CASES, with outcomes recorded after as_of hidden; None without outcomes
+    series: pd.DataFrame | None  # SERIES, for a source of cases and deaths by date
+    regions: pd.DataFrame | None  # REGIONS, with the levels that a preset knows
+    rows_read: int
+    rows_used: int
+    excluded: dict[str, int]
+    faults: pd.DataFrame  # EXCLUDED
+    first_onset: date | None
+    last_report: date | None  # the last day that the newest report covers
+    inputs: tuple[InputFile, ...]
+    definition: dict[str, str]  # preset, columns and filters: what makes this one source and case definition
+    notices: tuple[Notice, ...]
