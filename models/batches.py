@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 
@@ -23,6 +24,13 @@ def thread_map(function: Callable[[Any], T], batches: Sequence[Any]) -> Iterator
         return
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         yield from pool.map(function, batches)
+
+
+def single_threaded_algebra() -> threadpool_limits:
+    """A context for fitting: the matrices are small, so BLAS threads would only spin against the batches' own."""
+    import scipy.linalg  # noqa: F401  JAX uses SciPy's LAPACK, which can be limited only once it is loaded
+
+    return threadpool_limits(1, user_api="blas")
 
 
 def batched(items: Sequence[T], size: int = BATCH_SIZE) -> list[Sequence[T]]:

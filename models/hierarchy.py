@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -75,7 +76,7 @@ def build_hierarchy(reported: Iterable[str], regions: pd.DataFrame | None) -> Hi
 
 def _complete_levels(table: pd.DataFrame, top_down: list[str]) -> None:
     """Name the blank places after their parents, and refuse levels that do not nest."""
-    for upper, level in zip(top_down[:-2], top_down[1:-1], strict=True):
+    for upper, level in pairwise(top_down[:-1]):
         parent = table[upper].astype("str")
         stand_in = (UNKNOWN + " (" + parent + ")").where(~parent.isin([TOTAL, UNKNOWN]), UNKNOWN)
         table[level] = table[level].astype("str").fillna(stand_in)

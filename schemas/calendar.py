@@ -74,10 +74,7 @@ def weekly_labels(onset_days: np.ndarray, report_days: np.ndarray) -> WeeklyLabe
 
 def first_weekday(week_start: WeekStart | None, as_of: date, labels: WeeklyLabels | None = None) -> int:
     """The weekday that starts a week. A weekly table keeps its own, unless its labels end the weeks asked for."""
-    if week_start == "rolling":
-        asked = (as_of.weekday() + 1) % 7
-    else:
-        asked = WEEKDAYS.index(week_start or "sunday")
+    asked = (as_of.weekday() + 1) % 7 if week_start == "rolling" else WEEKDAYS.index(week_start or "sunday")
     if labels is None:
         return asked
     labels_end_weeks = week_start in WEEKDAYS and (labels.weekday + 1) % 7 == asked
