@@ -1,0 +1,111 @@
+"""`nowflow export`: a release in another format."""
+
+from argparse import ArgumentParser, Namespace
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
+
+from ..schemas.errors import InputError
+from ..schemas.report_settings import ExportFormat, Language, ReportSettings
+
+if TYPE_CHECKING:
+    from ..schemas.release import Manifest
+
+# The options that only some formats use.
+_FORMATS_OF = {
+    "table": ("csv",),
+    "decimal": ("csv",),
+    "samples": ("hubverse",),
+    "target": ("hubverse",),
+    "level": ("csv", "excel", "hubverse", "nowcaster"),
+    "region": ("csv", "excel", "hubverse", "nowcaster"),
+    **dict.fromkeys(("language", "title", "geojson", "geojson_key"), ("bulletin",)),
+}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", nargs="?", type=Path, metavar="OUT", help="The folder of releases, or one release in it.")
+    add("--out", type=Path, help="The same as OUT. By default releases.")
+    add("--as-of", type=date.fromisoformat, metavar="DATE", help="The release to export. By default the latest.")
+    add("--format", choices=get_args(ExportFormat), help="By default it follows the ending of --to, or is csv.")
+    add("--to", type=Path, default=Path(), metavar="PATH", help="A file, or a folder. By default the current folder.")
+    add("--hide-below", type=int, metavar="N", help="Hide counts from 1 to N - 1; 0 shows all. By default as released.")
+    add("--level", action="append", help="Keep only this level, such as state or total. May be repeated.")
+    add("--region", action="append", metavar="CODE", help="Keep only this place. May be repeated.")
+    add("--table", metavar="NAME", help="csv: the table. By default nowcast.")
+    add("--decimal", choices=("comma", "point"), help="csv: comma, for Brazilian Excel, is the default.")
+    add("--samples", type=int, metavar="N", help="hubverse: draws to include. By default 100, if the release has them.")
+    add("--target", metavar="TEXT", help="hubverse: the target's name. By default 'wk inc cases' or 'day inc cases'.")
+    add("--language", choices=get_args(Language), help="bulletin: its language. By default as released.")
+    add("--title", metavar="TEXT", help="bulletin: its heading. By default as released.")
+    add("--geojson", type=Path, metavar="FILE", help="bulletin: boundaries for the map. By default as released.")
+    add("--geojson-key", metavar="NAME", help="bulletin: the GeoJSON property that holds the region's code.")
+
+
+def export(args: Namespace) -> None:
+    from ..reports import exports
+    from ..storage.store_reading import read_release
+
+    form = _format(args)
+    out, as_of = _release_named(args)
+    release = read_release(out, as_of, _tables_needed(form, args))
+    settings = _report_settings(release.manifest, args)
+    if form == "bulletin":
+        path = exports.export_bulletin(release, args.to, settings, None)
+    else:
+        excerpt = exports.excerpt_of(release, settings.hide_below, args.level or (), args.region or ())
+        if form == "csv":
+            table = args.table or ("nowcast" if "nowcast" in release.tables else "fatality")
+            path = exports.export_csv(excerpt, args.to, table, "." if args.decimal == "point" else ",")
+        elif form == "excel":
+            path = exports.export_excel(excerpt, args.to)
+        elif form == "nowcaster":
+            path = exports.export_nowcaster(excerpt, args.to)
+        else:
+            path = exports.export_hubverse(excerpt, args.to, args.samples, args.target)
+
+    print(f"Wrote {path}, from the release as of {release.manifest.as_of}.")
+    if release.manifest.simulated:
+        print("These data are simulated.")
+    if settings.hide_below:
+        print(f"Counts from 1 to {settings.hide_below - 1} are hidden, with the figures that would give them away.")
+    if form == "hubverse" and args.samples is None and "draws" not in release.tables:
+        print("It has quantiles only. For samples too, make the release with --save-draws.")
+
+
+def _format(args: Namespace) -> str:
+    by_ending = {".xlsx": "excel", ".html": "bulletin", ".parquet": "hubverse"}
+    form = args.format or by_ending.get(args.to.suffix.lower(), "csv")
+    for option, formats in _FORMATS_OF.items():
+        if getattr(args, option) is not None and form not in formats:
+            flag = f"--{option.replace('_', '-')}"
+            raise InputError(f"{flag} does not apply to the {form} format. Remove it, or use --format {formats[0]}.")
+    for flag, value in (("--samples", args.samples), ("--hide-below", args.hide_below)):
+        if value is not None and value < 0:
+            raise InputError(f"{flag} is {value}. Give 0 or more.")
+    return form
+
+
+def _release_named(args: Namespace) -> tuple[Path, date | str | None]:
+    out = args.folder or args.out or Path("releases")
+    if out.name.startswith("as_of="):
+        return out.parent, args.as_of or out.name.removeprefix("as_of=")
+    return out, args.as_of
+
+
+def _tables_needed(form: str, args: Namespace) -> list[str]:
+    """Hiding needs the nowcast and the places whatever is exported. The large tables are read only when used."""
+    own = {"csv": [args.table] if args.table else [], "bulletin": ["triangle"], "hubverse": ["draws"]}.get(form, [])
+    return ["places", "nowcast", "nowcast_weekly", "trend", "fatality", "delay", *own]
+
+
+def _report_settings(manifest: "Manifest", args: Namespace) -> ReportSettings:
+    """The release's own settings, so that what its bulletin hides stays hidden, except where a flag says otherwise."""
+    values = {
+        name: manifest.settings.get(name) if getattr(args, name) is None else getattr(args, name)
+        for name in ReportSettings.model_fields
+    }
+    if values["hide_below"] in (0, 1):
+        values["hide_below"] = None
+    return ReportSettings.model_validate({name: value for name, value in values.items() if value is not None})

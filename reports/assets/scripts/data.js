@@ -1,0 +1,47 @@
+// The embedded data, as page_data.py writes it. The files of this folder are joined into one module.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+
+function toRows(columns) {
+  const names = Object.keys(columns);
+  return columns[names[0]].map((_, row) => Object.fromEntries(names.map((name) => [name, columns[name][row]])));
+}
+
+const places = toRows(data.places).map((place, number) => ({ ...place, number }));
+const hasNowcast = data.lastComplete !== null;
+
+async function unpack(text) {
+  const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new Response(stream).json();
+}
+
+/** The rows behind each of a place's charts. */
+async function chartRows(place) {
+  const block = await unpack(data.blocks[Math.floor(place.number / data.placesPerBlock)]);
+  const own = (columns) => toRows(columns).filter((row) => row.place === place.number);
+  return Object.fromEntries(Object.entries(block).map(([name, columns]) => [name, own(columns)]));
+}
+
+/** Every cell of the delay triangle. Zeros and cells still to come are not stored. */
+function triangleCells(rows) {
+  const stored = d3.index(rows.triangle, (cell) => cell.period_start, (cell) => cell.delay);
+  const periods = rows.nowcast.filter((row) => row.status !== "forecast").map((row) => row.period_start);
+  return d3.cross(periods, d3.range(data.maxDelay + 1), (period_start, delay) => {
+    const passed = period_start + delay * data.periodDays <= data.lastComplete;
+    const assumed = { period_start, delay, state: passed ? "observed" : "unobserved", count: passed ? 0 : null };
+    return stored.get(period_start)?.get(delay) ?? assumed;
+  });
+}
+
+const linkTo = (place) => `#place=${encodeURIComponent(place.level)}/${encodeURIComponent(place.region)}`;
+
+function linkedPlace() {
+  const [, level, region] = location.hash.match(/^#place=(.*)\/(.*)$/) ?? [];
+  try {
+    const wanted = { level: decodeURIComponent(level), region: decodeURIComponent(region) };
+    return level && places.find((place) => place.level === wanted.level && place.region === wanted.region);
+  } catch {
+    return undefined; // a link that was cut short
+  }
+}

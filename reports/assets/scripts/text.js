@@ -1,0 +1,51 @@
+// Phrases, numbers and elements. Text enters the page only as text nodes, so no name can become markup.
+
+const locale = data.phrases["format.locale"];
+const BLANK = "–";
+
+const phrase = (key, values = {}) => data.phrases[key].replace(/\{(\w+)\}/g, (_, name) => values[name]);
+const say = (key, values) => phrase(`page.${key}`, values);
+
+function formatter(options) {
+  const format = new Intl.NumberFormat(locale, options).format;
+  return (value) => (value === null ? BLANK : format(value));
+}
+
+const whole = formatter({ maximumFractionDigits: 0 });
+const percent = formatter({ style: "percent" });
+const tickPercent = formatter({ style: "percent", maximumSignificantDigits: 3 });
+const withDecimals = [0, 1, 2, 3].map((n) => formatter({ minimumFractionDigits: n, maximumFractionDigits: n }));
+
+/** Enough decimals to tell a small value from zero, as in wording.py. */
+const decimal = (value) => withDecimals[!value || value >= 100 ? 0 : value >= 1 ? 1 : value >= 0.01 ? 2 : 3](value);
+const finePercent = (share) => (share === null ? BLANK : `${decimal(100 * share)}%`);
+const count = (value) => (value === null && data.hiding ? say("hidden") : whole(value));
+const range = (low, high, format = whole) => (low === null ? "" : say("range", { low: format(low), high: format(high) }));
+const ageName = (group) => (group === "unknown" ? say("unknown_age") : group);
+
+/** Lower case without accents, for searching. */
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+
+function element(tag, attributes, ...children) {
+  const node = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children.filter(Boolean));
+  return node;
+}
+
+const trendBadge = (trend) => (trend ? element("span", { class: `trend ${trend}` }, phrase(`trend.${trend}`)) : BLANK);
+
+/** Entries are [label, colour, shape]; false ones are skipped. */
+function legend(...entries) {
+  const swatch = (colour, shape = "") => element("i", { class: shape, style: `background: ${colour}` });
+  const items = entries.filter(Boolean).map(([label, ...look]) => element("span", {}, swatch(...look), label));
+  return element("div", { class: "legend" }, ...items);
+}
+
+/** Level, code and the places above, which tell apart places of the same name. */
+function whereabouts(place) {
+  const above = [];
+  for (let parent = place.parent; parent > 0; parent = places[parent].parent) above.push(places[parent].name);
+  const code = place.name === place.region || place.region.startsWith("unknown") ? "" : ` ${place.region}`;
+  return place.level === "total" ? "" : [data.levels[place.level] + code, ...above].join(" · ");
+}

@@ -1,0 +1,172 @@
+"""Releases made by arithmetic, so that tests choose every figure and fit nothing."""
+
+import base64
+import json
+import re
+import zlib
+from datetime import UTC, date, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nowflow.schemas.calendar import PERIOD_DAYS, Calendar, timestamps
+from nowflow.schemas.columns import validate
+from nowflow.schemas.nowcast_tables import QUANTILES
+from nowflow.schemas.release import RELEASE_TABLES, Manifest, Release
+
+MAX_DELAY = 3
+SHARE_BY_DELAY = np.array([0.4, 0.3, 0.2, 0.1])
+TOWNS = {
+    "110001": ("São João", "North", np.geomspace(10, 1500, 12).round(-1)),
+    "110002": ("Vila Alta", "North", np.full(12, 200)),
+    "110003": ("Porto Seco", "South", np.geomspace(900, 50, 12).round(-1)),
+    "110004": ("Aldeia", "South", np.array([0] * 8 + [1, 0, 3, 5])),
+}
+
+
+def _places(towns):
+    districts = sorted({district for _, district, _ in towns.values()})
+    rows = [("total", "total", "total", None, None, list(towns))]
+    for district in districts:
+        members = [code for code, town in towns.items() if town[1] == district]
+        rows.append(("district", district, district, "total", "total", members))
+    rows += [("region", code, name, "district", district, [code]) for code, (name, district, _) in towns.items()]
+    places = pd.DataFrame(rows, columns=["level", "region", "name", "parent_level", "parent", "members"])
+    return places.assign(population=50_000.0 * places.members.str.len())
+
+
+def _series_tables(cells, calendar, forecast, population):
+    """From one series' full triangle, [period, delay], to its rows of each table."""
+    final = np.append(cells.sum(axis=1), np.full(forecast, cells[-1].sum()))
+    horizon = np.arange(len(final)) - len(cells) + 1
+    start, seen = timestamps(calendar.start(horizon)), horizon[:, None] + np.arange(MAX_DELAY + 1) <= 0
+    reported = (np.pad(cells, [(0, forecast), (0, 0)]) * seen).sum(axis=1)
+    bands = {name: np.rint(final + (final - reported) * (level - 0.5)) for name, level in QUANTILES.items()}
+    status = np.select([horizon <= -MAX_DELAY, horizon > 0], ["complete", "forecast"], "fit")
+    period = {"period_start": start, "status": status}
+    growth = {weeks: np.polyfit(range(weeks), np.log1p(cells.sum(axis=1)[-weeks:]), 1)[0] for weeks in (3, 6)}
+    moving = {weeks: 1 + int(rate > 0.05) - int(rate < -0.05) for weeks, rate in growth.items()}
+    observed = seen[: len(cells)].ravel()
+    deaths = reported // 10
+    return {
+        "nowcast": {
+            **period,
+            **bands,
+            "horizon": horizon,
+            "reported": reported,
+            "late": 0,
+            "mean": final,
+            "completeness": (seen @ SHARE_BY_DELAY).round(2),
+            **{f"incidence{end}": bands[name] / population * 1e5 for end, name in _LIMITS.items()},
+            "p_above_threshold": np.nan,
+        },
+        "trend": {
+            "weeks": [3, 6],
+            "trend": [("falling", "stable", "rising")[way] for way in moving.values()],
+            "p_growth": [(0.02, 0.5, 0.98)[way] for way in moving.values()],
+            **{f"growth_rate{end}": list(growth.values()) for end in _LIMITS},
+        },
+        "triangle": {
+            "period_start": start[: len(cells)].repeat(MAX_DELAY + 1),
+            "delay": np.tile(range(MAX_DELAY + 1), len(cells)),
+            "state": np.where(observed, "observed", "unobserved"),
+            "count": np.where(observed, cells.ravel(), np.nan),
+        },
+        "delay": {"delay": range(4), "probability": SHARE_BY_DELAY, "cumulative": SHARE_BY_DELAY.cumsum().round(2)},
+        "fatality": {
+            **period,
+            "status": "fit",
+            "cases": reported,
+            "deaths": deaths,
+            "naive": deaths / np.where(reported, reported, np.nan),
+            **{f"risk{end}": risk for end, risk in zip(_LIMITS, (0.125, 0.1, 0.15), strict=True)},
+            **{f"expected_deaths{end}": deaths for end in _LIMITS},
+        },
+        "draws": {"period_start": start[len(cells) - 1], "draw": range(3), "count": final[-1] + np.arange(3)},
+    }
+
+
+_LIMITS = {"": "median", "_low": "q025", "_high": "q975"}
+
+
+def _make_release(towns=TOWNS, *, as_of=date(2021, 1, 2), timestep="week", ages=(), forecast=0, without=(), **manifest):
+    """`towns` maps codes to a name, a district and final counts, which the age groups share out."""
+    calendar, places = Calendar(as_of, PERIOD_DAYS[timestep], weekday=6), _places(towns)
+    parts = {}
+    for place in places.itertuples():
+        cells = np.array([np.rint(np.outer(towns[code][2], SHARE_BY_DELAY)).astype(int) for code in place.members])
+        shares = {age: ((cells + number) // len(ages)).sum(axis=0) for number, age in enumerate(ages)}
+        for age, counts in {"all": cells.sum(axis=0), **shares}.items():
+            key = {"as_of": as_of, "level": place.level, "region": place.region, "age_group": age}
+            for name, columns in _series_tables(counts, calendar, forecast, place.population).items():
+                parts.setdefault(name, []).append(pd.DataFrame({**key, **columns}))
+    frames = {"places": places, **{name: pd.concat(rows) for name, rows in parts.items() if name not in without}}
+    tables = {
+        name: validate(RELEASE_TABLES[name], frame[list(RELEASE_TABLES[name].columns)])
+        for name, frame in frames.items()
+    }
+    facts = {
+        "package_version": "1.0",
+        "created_at": datetime(2021, 1, 4, tzinfo=UTC),
+        "mode": "live",
+        "settings": {},
+        "seed": 0,
+        "inputs": [],
+        "rows_read": 12_000,
+        "rows_used": 11_960,
+        "excluded": {"after_as_of": 40},
+        "tables": list(tables),
+    }
+    return Release(Manifest(as_of=as_of, timestep=timestep, max_delay=MAX_DELAY, **facts | manifest), tables)
+
+
+@pytest.fixture(scope="session")
+def make_release():
+    return _make_release
+
+
+@pytest.fixture(scope="session")
+def towns():
+    return TOWNS
+
+
+@pytest.fixture(scope="session")
+def release():
+    return _make_release(ages=("5-11", "60+"), forecast=2, title="Dengue")
+
+
+@pytest.fixture(scope="session")
+def past(towns):
+    """The nowcast rows of the release made four weeks before `release`."""
+    then = {code: (name, district, counts[:-4]) for code, (name, district, counts) in towns.items()}
+    return _make_release(then, as_of=date(2020, 12, 5)).tables["nowcast"].assign(mode="live")
+
+
+@pytest.fixture(scope="session")
+def embedded():
+    """Reads a bulletin's data, with the rows of its charts unpacked into frames."""
+
+    def read(html):
+        data = json.loads(re.search(r'id="data">(.*?)</script>', html, re.DOTALL)[1])
+        blocks = [json.loads(zlib.decompress(base64.b64decode(text))) for text in data["blocks"]]
+        charts = {name: pd.concat(pd.DataFrame(block[name]) for block in blocks) for name in blocks[0]}
+        return {**data, **charts, "places": pd.DataFrame(data["places"])}
+
+    return read
+
+
+@pytest.fixture
+def boundaries(tmp_path, towns):
+    """A row of squares, coded as IBGE does with a seventh digit."""
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"CD_MUN": f"{code}7", "NM_MUN": name.upper()},
+            "geometry": {"type": "Polygon", "coordinates": [[[x, 0], [x + 1, 0], [x + 1, 1], [x, 1], [x, 0]]]},
+        }
+        for x, (code, (name, _, _)) in enumerate(towns.items())
+    ]
+    path = tmp_path / "towns.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    return path
