@@ -1,0 +1,135 @@
+"""Reading releases, without a lock and without ever mixing a release with its replacement."""
+
+import json
+from collections.abc import Callable, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+import pyarrow
+import pyarrow.parquet as pq
+
+from ..schemas.calendar import as_date
+from ..schemas.errors import InputError
+from ..schemas.release import FORMAT_VERSION, RELEASE_TABLES, Manifest, Release
+from .store_layout import MANIFEST, list_releases, release_folder, set_aside_folder
+
+T = TypeVar("T")
+Filters = list[tuple[str, str, Any]]
+
+_READ_ATTEMPTS = 20
+
+
+class DamagedReleaseError(InputError):
+    """A release's files were changed or removed by something other than nowflow."""
+
+
+def read_manifest(out: Path | str, as_of: date | str | None = None) -> Manifest:
+    """The manifest of one release, by default the latest."""
+    return _read_whole(Path(out), _choose(Path(out), as_of), lambda _, manifest: manifest)
+
+
+def read_release(out: Path | str, as_of: date | str | None = None, tables: Sequence[str] | None = None) -> Release:
+    """One release, by default the latest, with all of its tables or those named."""
+    for name in tables or ():
+        _require_known(name)
+
+    def read(folder: Path, manifest: Manifest) -> Release:
+        names = [name for name in manifest.tables if tables is None or name in tables]
+        return Release(manifest, {name: _read_parquet(folder, name) for name in names})
+
+    return _read_whole(Path(out), _choose(Path(out), as_of), read)
+
+
+def read_table(
+    out: Path | str,
+    name: str = "nowcast",
+    *,
+    as_of: date | str | Sequence[date] | None = None,
+    filters: Filters | None = None,
+) -> pd.DataFrame:
+    """One table across releases, with each row's `mode` (`live` or `backfill`) added.
+
+    `as_of` is a date, a list of dates or `"latest"`; by default every release is read. `filters` are pyarrow's, such as
+    `[("level", "==", "total")]`.
+    """
+    _require_known(name)
+    out = Path(out)
+    if as_of is None:
+        dates = _require_releases(out)
+    else:
+        dates = [_choose(out, day) for day in ([as_of] if isinstance(as_of, date | str) else as_of)]
+
+    def read(folder: Path, manifest: Manifest) -> pd.DataFrame | None:
+        if name not in manifest.tables:
+            return None
+        day = pd.Timestamp(manifest.as_of).as_unit("s")
+        return _read_parquet(folder, name, filters).assign(as_of=day, mode=manifest.mode)
+
+    frames = [frame for day in dates if (frame := _read_whole(out, day, read)) is not None]
+    if not frames:
+        raise InputError(f"No release read from {out} has a {name} table. Their manifests list the tables they have.")
+    return pd.concat(frames, ignore_index=True)
+
+
+def _require_known(name: str) -> None:
+    if name not in RELEASE_TABLES:
+        raise InputError(f"A release has no table {name!r}. Choose from: {', '.join(RELEASE_TABLES)}.")
+
+
+def _require_releases(out: Path) -> list[date]:
+    dates = list_releases(out)
+    if not dates:
+        raise InputError(f"{out} holds no release. Name the folder that `nowflow run` was given as --out.")
+    return dates
+
+
+def _choose(out: Path, as_of: date | str | None) -> date:
+    dates = _require_releases(out)
+    day = dates[-1] if as_of in (None, "latest") else as_date(as_of)
+    if day not in dates:
+        nearest = min(dates, key=lambda other: abs(other - day))
+        raise InputError(f"{out} holds no release as of {day}. The nearest is {nearest}.")
+    return day
+
+
+def _read_whole(out: Path, as_of: date, read: Callable[[Path, Manifest], T]) -> T:
+    """No two manifests are alike, so one that is the same before and after shows that nothing moved between."""
+    problem = f"it has no {MANIFEST}"
+    for _ in range(_READ_ATTEMPTS):
+        folder = release_folder(out, as_of)
+        if not folder.exists():
+            folder = set_aside_folder(out, as_of)
+        try:
+            written = (folder / MANIFEST).read_bytes()
+            result = read(folder, _parse_manifest(written, folder))
+            if (folder / MANIFEST).read_bytes() == written:
+                return result
+        except InputError:
+            raise
+        except FileNotFoundError as error:
+            problem = f"it has no {Path(error.filename).name}"
+        except (ValueError, KeyError, TypeError):
+            problem = "one of its files cannot be understood"
+    raise DamagedReleaseError(
+        f"{release_folder(out, as_of)} is damaged: {problem}. Restore it, or delete it and make it again."
+    )
+
+
+def _parse_manifest(written: bytes, folder: Path) -> Manifest:
+    fields = json.loads(written)
+    if fields["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} is in format {fields['format_version']}, and this nowflow reads up to format {FORMAT_VERSION}. "
+            "Upgrade nowflow."
+        )
+    return Manifest.model_validate(fields)
+
+
+def _read_parquet(folder: Path, name: str, filters: Filters | None = None) -> pd.DataFrame:
+    # Reading in one go keeps the file open only briefly; on Windows an open file holds up its release's replacement.
+    table = pq.read_table(pyarrow.BufferReader((folder / f"{name}.parquet").read_bytes()), filters=filters)
+    frame = table.to_pandas(date_as_object=False)
+    declared = RELEASE_TABLES[name].columns
+    return frame.astype({key: (declared[key].metadata or {})["dtype"] for key in frame if key in declared})
