@@ -3,14 +3,16 @@
 from argparse import ArgumentParser, Namespace
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from ..schemas.errors import InputError
 from ..schemas.report_settings import ExportFormat, Language, ReportSettings
+from ..schemas.settings import SETTINGS_FILE, load_settings
 
 if TYPE_CHECKING:
-    from ..schemas.release import Manifest
+    import pandas as pd
 
+_PAST_RELEASES = 26
 # The options that only some formats use.
 _FORMATS_OF = {
     "table": ("csv",),
@@ -26,7 +28,8 @@ _FORMATS_OF = {
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", nargs="?", type=Path, metavar="OUT", help="The folder of releases, or one release in it.")
-    add("--out", type=Path, help="The same as OUT. By default releases.")
+    add("--out", type=Path, metavar="PATH", help="The same as OUT. By default the settings file's, or releases.")
+    add("--config", type=Path, metavar="PATH", help=f"A settings file. By default {SETTINGS_FILE}, if it is for OUT.")
     add("--as-of", type=date.fromisoformat, metavar="DATE", help="The release to export. By default the latest.")
     add("--format", choices=get_args(ExportFormat), help="By default it follows the ending of --to, or is csv.")
     add("--to", type=Path, default=Path(), metavar="PATH", help="A file, or a folder. By default the current folder.")
@@ -45,18 +48,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def export(args: Namespace) -> None:
     from ..reports import exports
-    from ..storage.store_reading import read_release
+    from ..storage import read_release
 
     form = _format(args)
-    out, as_of = _release_named(args)
+    out, as_of, configured = _source(args)
     release = read_release(out, as_of, _tables_needed(form, args))
-    settings = _report_settings(release.manifest, args)
+    settings = _report_settings(release.manifest.settings | configured, args)
     if form == "bulletin":
-        path = exports.export_bulletin(release, args.to, settings, None)
+        path = exports.export_bulletin(release, args.to, settings, _past(out, release.manifest.as_of))
     else:
         excerpt = exports.excerpt_of(release, settings.hide_below, args.level or (), args.region or ())
         if form == "csv":
-            table = args.table or ("nowcast" if "nowcast" in release.tables else "fatality")
+            table = args.table or ("nowcast" if len(release.tables.get("nowcast", ())) else "fatality")
             path = exports.export_csv(excerpt, args.to, table, "." if args.decimal == "point" else ",")
         elif form == "excel":
             path = exports.export_excel(excerpt, args.to)
@@ -87,11 +90,15 @@ def _format(args: Namespace) -> str:
     return form
 
 
-def _release_named(args: Namespace) -> tuple[Path, date | str | None]:
-    out = args.folder or args.out or Path("releases")
+def _source(args: Namespace) -> tuple[Path, date | str | None, dict[str, Any]]:
+    """The folder of releases, the date asked for, and what a settings file sets."""
+    config = args.config or (SETTINGS_FILE if SETTINGS_FILE.is_file() else None)
+    settings = load_settings(config)
+    out, as_of = args.folder or args.out or settings.out, args.as_of
     if out.name.startswith("as_of="):
-        return out.parent, args.as_of or out.name.removeprefix("as_of=")
-    return out, args.as_of
+        out, as_of = out.parent, as_of or out.name.removeprefix("as_of=")
+    applies = args.config or out.resolve() == settings.out.resolve()
+    return out, as_of, settings.model_dump(exclude_unset=True) if applies else {}
 
 
 def _tables_needed(form: str, args: Namespace) -> list[str]:
@@ -100,12 +107,16 @@ def _tables_needed(form: str, args: Namespace) -> list[str]:
     return ["places", "nowcast", "nowcast_weekly", "trend", "fatality", "delay", *own]
 
 
-def _report_settings(manifest: "Manifest", args: Namespace) -> ReportSettings:
-    """The release's own settings, so that what its bulletin hides stays hidden, except where a flag says otherwise."""
-    values = {
-        name: manifest.settings.get(name) if getattr(args, name) is None else getattr(args, name)
-        for name in ReportSettings.model_fields
-    }
-    if values["hide_below"] in (0, 1):
-        values["hide_below"] = None
-    return ReportSettings.model_validate({name: value for name, value in values.items() if value is not None})
+def _report_settings(inherited: dict[str, Any], args: Namespace) -> ReportSettings:
+    """What a release's own bulletin hides stays hidden, unless the user says otherwise."""
+    values = inherited | {name: value for name, value in vars(args).items() if value is not None}
+    if values.get("hide_below") in (0, 1):
+        del values["hide_below"]
+    return ReportSettings(**{name: values[name] for name in ReportSettings.model_fields if name in values})
+
+
+def _past(out: Path, as_of: date) -> "pd.DataFrame | None":
+    from ..storage import list_releases, read_table
+
+    earlier = [day for day in list_releases(out) if day < as_of][-_PAST_RELEASES:]
+    return read_table(out, as_of=earlier, filters=[("horizon", "==", 0)]) if earlier else None

@@ -78,7 +78,7 @@ def render_bulletin(release: Release, settings: ReportSettings | None = None, pa
         fallbacks=int((overview.status == "fallback").sum()),
         # With a hidden period in the total, the number of rows would give it by subtraction.
         show_rows=below is None or not (total.empty or total[["reported", "late"]].isna().any(axis=None)),
-        notices=[notice_text(notice, words) for notice in manifest.notices],
+        notices=[notice_text(notice, words, below) for notice in manifest.notices],
         checks=[(result, check_text(result, words)) for result in manifest.quality],
         excluded=[
             (exclusion_text(why, words), rows, why in SET_ASIDE) for why, rows in manifest.excluded.items() if rows

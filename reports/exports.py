@@ -13,12 +13,14 @@ from ..schemas.errors import InputError
 from ..schemas.release import RELEASE_TABLES, Manifest, Release
 from ..schemas.report_settings import ReportSettings
 from .bulletin import render_bulletin
+from .caveats import notice_text
 from .layouts import hubverse_table, nowcaster_table
 from .places import place_numbers
 from .small_counts import hide_small_counts
 from .spreadsheets import write_plain_csv, write_spreadsheet_csv, write_workbook
+from .wording import Wording
 
-SHEETS = ("nowcast", "nowcast_weekly", "trend", "fatality", "delay", "places")
+_SHEETS = ("nowcast", "nowcast_weekly", "trend", "fatality", "delay", "places")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,10 @@ class Excerpt:
             cause = "would give hidden counts away" if name in self.manifest.tables else "is not in this release"
             raise InputError(f"The table {name} {cause}. Export another, with --format csv and --table.")
         table = self.tables[name]
+        if name == "nowcast" and table.empty:
+            raise InputError(
+                "This release has no nowcast, because its source has no report dates. Export CSV or Excel."
+            )
         if "region" not in table:
             return table
         number = place_numbers(table, self.places)
@@ -65,7 +71,7 @@ def export_csv(excerpt: Excerpt, to: Path, table: str = "nowcast", decimal: str 
 
 
 def export_excel(excerpt: Excerpt, to: Path) -> Path:
-    sheets = {name: excerpt.rows(name) for name in SHEETS if name in excerpt.tables}
+    sheets = {name: excerpt.rows(name) for name in _SHEETS if len(excerpt.tables.get(name, ()))}
     with _whole_file(to, f"nowflow-{excerpt.manifest.as_of}", ".xlsx") as (draft, path):
         write_workbook({**sheets, "about": _about(excerpt, list(sheets))}, draft)
     return path
@@ -113,7 +119,9 @@ def _about(excerpt: Excerpt, sheets: list[str]) -> pd.DataFrame:
         "version": f"nowflow {manifest.package_version}",
     }
     rows = [("release", name, text) for name, text in facts.items() if text]
-    rows += [("notice", notice.code, notice.message) for notice in manifest.notices if not excerpt.hide_below]
+    rows += [
+        ("notice", notice.code, notice_text(notice, Wording("en"), excerpt.hide_below)) for notice in manifest.notices
+    ]
     for sheet in sheets:
         rows += [(sheet, name, column.description) for name, column in RELEASE_TABLES[sheet].columns.items()]
     return pd.DataFrame(rows, columns=["about", "item", "description"], dtype="str")

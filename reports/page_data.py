@@ -7,6 +7,7 @@ page unpacks a block only when a reader opens one of its places.
 import base64
 import zlib
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ def _json_by_block(table: pd.DataFrame, columns: list[str], places: pd.DataFrame
         rows["period_start"] = day_numbers(rows.period_start)
     rows = rows.sort_values("place", kind="stable")
     edges = rows.place.searchsorted(np.arange(0, len(places) + PLACES_PER_BLOCK, PLACES_PER_BLOCK))
-    blocks = (rows.iloc[start:end] for start, end in zip(edges[:-1], edges[1:], strict=True))
+    blocks = (rows.iloc[start:end] for start, end in pairwise(edges))
     return [
         "{" + ",".join(f'"{name}":{column.to_json(orient="values")}' for name, column in block.items()) + "}"
         for block in blocks

@@ -42,7 +42,7 @@ def phrases_of(language: str) -> dict[str, str]:
 class Wording(Formatter):
     """Call it with a phrase's key and values. In a phrase, `{name:percent}` passes a value through that method.
 
-    A phrase may have variants: `key.week` and `key.day` for the timestep, and `key.one` for a `count` of 1.
+    A phrase may have variants: `.week` and `.day` by the timestep, or `.none`, `.one` and `.many` by its `count`.
     """
 
     def __init__(self, language: str, timestep: str = "week") -> None:
@@ -52,7 +52,8 @@ class Wording(Formatter):
 
     def __call__(self, key: str, /, **values: Any) -> str:
         if f"{key}.one" in self.phrases:
-            key += ".one" if values["count"] == 1 else ".many"
+            variant = key + {0: ".none", 1: ".one"}.get(values["count"], ".many")
+            key = variant if variant in self.phrases else f"{key}.many"
         return self.format(self.phrases[key], **values)
 
     def format_field(self, value: Any, format_spec: str) -> str:
@@ -79,8 +80,9 @@ class Wording(Formatter):
         return BLANK if pd.isna(share) else f"{self.decimal(100 * share)}%"
 
     def chance(self, probability: float) -> str:
-        """Draws cannot show certainty."""
-        return self("format.almost_certain") if probability > 0.99 else self.percent(probability)
+        """Rounded down, so that it never seems to reach a limit that it missed. Draws cannot show certainty."""
+        whole_percent = int(round(100 * probability, 6))
+        return self("format.almost_certain") if probability > 0.99 else self.percent(whole_percent / 100)
 
     def date(self, value: object) -> str:
         return self._day("format.date", value)
@@ -96,7 +98,13 @@ class Wording(Formatter):
     def period_dates(self, start: object) -> str:
         if self.timestep == "day":
             return self.date(start)
-        return self("format.week_dates", start=start, end=as_date(start) + timedelta(days=6))
+        first = as_date(start)
+        last = first + timedelta(days=6)
+        return self(
+            "page.range",
+            low=self.short_date(first) if first.year == last.year else self.date(first),
+            high=self.date(last),
+        )
 
     def week_name(self, start: object, form: str = "short") -> str:
         """Blank for days, and for weeks that no calendar numbers: those that start on neither Sunday nor Monday."""

@@ -36,8 +36,9 @@ def _places(towns):
     return places.assign(population=50_000.0 * places.members.str.len())
 
 
-def _series_tables(cells, calendar, forecast, population):
-    """From one series' full triangle, [period, delay], to its rows of each table."""
+def _series_tables(parts, calendar, forecast, population):
+    """From the full triangles of a series' parts, [part, period, delay], to its rows of each table."""
+    cells = parts.sum(axis=0)
     final = np.append(cells.sum(axis=1), np.full(forecast, cells[-1].sum()))
     horizon = np.arange(len(final)) - len(cells) + 1
     start, seen = timestamps(calendar.start(horizon)), horizon[:, None] + np.arange(MAX_DELAY + 1) <= 0
@@ -48,7 +49,7 @@ def _series_tables(cells, calendar, forecast, population):
     growth = {weeks: np.polyfit(range(weeks), np.log1p(cells.sum(axis=1)[-weeks:]), 1)[0] for weeks in (3, 6)}
     moving = {weeks: 1 + int(rate > 0.05) - int(rate < -0.05) for weeks, rate in growth.items()}
     observed = seen[: len(cells)].ravel()
-    deaths = reported // 10
+    deaths = (np.pad((parts // 8).sum(axis=0), [(0, forecast), (0, 0)]) * seen).sum(axis=1)
     return {
         "nowcast": {
             **period,
@@ -96,8 +97,8 @@ def _make_release(towns=TOWNS, *, as_of=date(2021, 1, 2), timestep="week", ages=
     parts = {}
     for place in places.itertuples():
         cells = np.array([np.rint(np.outer(towns[code][2], SHARE_BY_DELAY)).astype(int) for code in place.members])
-        shares = {age: ((cells + number) // len(ages)).sum(axis=0) for number, age in enumerate(ages)}
-        for age, counts in {"all": cells.sum(axis=0), **shares}.items():
+        shares = {age: (cells + number) // len(ages) for number, age in enumerate(ages)}
+        for age, counts in {"all": np.concatenate(list(shares.values()) or [cells]), **shares}.items():
             key = {"as_of": as_of, "level": place.level, "region": place.region, "age_group": age}
             for name, columns in _series_tables(counts, calendar, forecast, place.population).items():
                 parts.setdefault(name, []).append(pd.DataFrame({**key, **columns}))

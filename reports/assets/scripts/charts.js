@@ -13,7 +13,7 @@ function chart(width, height, options) {
 /** An axis of periods whose ticks count back from the last complete one. */
 function periodAxis(rows, labels, step, width) {
   const [first, last] = d3.extent(rows, (row) => row.period_start);
-  const needed = Math.ceil((last - first + step) / step / Math.max(1, Math.floor((width - MARGIN) / 62)));
+  const needed = Math.ceil((last - first + step) / step / Math.max(1, Math.floor((width - MARGIN) / 52)));
   const every = step * (step === 1 && needed > 2 ? 7 * Math.ceil(needed / 7) : needed);
   const anchor = labels[data.lastComplete] ? data.lastComplete : last;
   const ticks = d3.range(first, last + 1, step).filter((day) => (day - anchor) % every === 0 && labels[day]);
@@ -160,11 +160,12 @@ function delayChart(rows, width) {
 }
 
 function earlierChart(rows, width) {
+  const lastPeriods = [data.lastComplete - 11 * data.periodDays, data.lastComplete].map((day) => ({ period_start: day }));
   const half = 0.3 * data.periodDays;
   const top = axisTop(Math.max(2, d3.max(rows, (row) => Math.max(row.since, row.median))), d3.max(rows, (row) => row.q975));
   const fill = (row) => (row.settled ? colour("ink") : "white");
   return chart(width, 260, {
-    x: periodAxis(rows, data.periods, data.periodDays, width),
+    x: periodAxis([...rows, ...lastPeriods], data.periods, data.periodDays, width),
     y: countAxis(top),
     color: { type: "identity" },
     marks: [

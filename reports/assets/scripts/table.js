@@ -4,13 +4,7 @@ const TRENDS = ["rising", "likely_rising", "stable", "likely_falling", "falling"
 const FIRST_ROWS = 12;
 const MORE_ROWS = 50;
 
-function nameCell(place) {
-  return [
-    element("a", { href: linkTo(place) }, place.name),
-    element("small", {}, whereabouts(place)),
-    place.flag && element("small", { class: "reason" }, place.reason),
-  ];
-}
+const nameCell = (place) => [element("a", { href: linkTo(place) }, place.name), element("small", {}, whereabouts(place))];
 
 function tableColumns() {
   const detail = (text) => element("small", {}, text);
@@ -55,7 +49,9 @@ function startTable() {
       const attributes = index ? { class: column.style } : { scope: "row", class: `flag${place.flag}` };
       return element(index ? "td" : "th", attributes, ...column.cell(place));
     });
-    return element("tr", {}, ...cells);
+    if (!place.flag) return element("tr", {}, ...cells);
+    const reason = element("td", { colspan: columns.length, class: `flag${place.flag}` }, place.reason);
+    return [element("tr", { class: "flagged" }, ...cells), element("tr", { class: "reason" }, reason)];
   }
 
   function draw(rows = FIRST_ROWS) {
@@ -65,7 +61,7 @@ function startTable() {
       (!level.value || place.level === level.value) &&
       (!onlyFlagged?.checked || place.flag) &&
       words.every((word) => searchable[place.number].includes(word)));
-    table.tBodies[0].replaceChildren(...found.slice(0, limit).map(row));
+    table.tBodies[0].replaceChildren(...found.slice(0, limit).flatMap(row));
     const shown = { shown: whole(Math.min(limit, found.length)), found: whole(found.length) };
     counter.textContent = found.length ? say("showing", shown) : say("nothing_found");
     more.hidden = found.length <= limit;

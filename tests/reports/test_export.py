@@ -1,0 +1,140 @@
+"""`nowflow export`, from a published release to the file."""
+
+import csv
+from datetime import date, datetime
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from nowflow.cli.main import main
+from nowflow.reports import spreadsheets
+from nowflow.reports.spreadsheets import as_literal
+from nowflow.storage.store_writing import write_release
+
+FORMULA = '=HYPERLINK("x";"São")'
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory, make_release, towns):
+    folder = tmp_path_factory.mktemp("releases")
+    odd = {**towns, "007": (FORMULA, *towns["110002"][1:])}
+    write_release(folder, make_release(odd, ages=("5-11", "60+"), forecast=1), "")
+    write_release(folder, make_release(as_of=date(2020, 12, 5), without=["draws"], settings={"hide_below": 5}), "")
+    return folder
+
+
+@pytest.fixture
+def export(out, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and returns the file that it wrote."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*flags):
+        assert main(["export", str(out), *flags]) == 0
+        return max(
+            (path for path in Path().iterdir() if path.suffix != ".toml"), key=lambda path: path.stat().st_mtime_ns
+        )
+
+    return run
+
+
+def test_csv_is_what_brazilian_excel_expects(export):
+    path = export()
+    assert (path.name, path.read_bytes()[:3]) == ("nowcast-2021-01-02.csv", b"\xef\xbb\xbf")
+    rows = list(csv.DictReader(path.read_text("utf-8-sig").splitlines(), delimiter=";"))
+    now = next(row for row in rows if (row["name"], row["horizon"]) == ("São João", "0"))
+    assert (now["period_start"], now["median"], now["completeness"]) == ("2020-12-27", "1500", "0,4")
+    assert ("'007", f"'{FORMULA}") in {(row["region"], row["name"]) for row in rows}
+    assert {row["age_group"] for row in rows} == {"all", "5\N{EN DASH}11", "60+"}
+
+
+def test_csv_of_another_table_for_some_places_with_decimal_points(export):
+    table = pd.read_csv(export("--table", "fatality", "--level", "district", "--decimal", "point"))
+    assert (set(table.region), set(table.risk)) == ({"North", "South"}, {0.125})
+
+
+@pytest.mark.parametrize(
+    "text", ["=1+1", " +55", "-2", "@SUM(A1)", "\tx", "007", "1E5", "3/4", "7 de Setembro", "TRUE"]
+)
+def test_text_that_excel_would_change_is_marked(text):
+    assert as_literal(text) == f"'{text}"
+
+
+@pytest.mark.parametrize("text", ["110001", "Olho-d'Água", "1ª Regional", "Mar de Espanha", "90+", "Setor 2 Norte"])
+def test_other_text_is_left_alone(text):
+    assert as_literal(text) == text
+
+
+def test_excel_cells_have_their_types(export):
+    book = openpyxl.load_workbook(export("--to", "weekly.xlsx", "--region", "007"))
+    assert book.sheetnames == ["nowcast", "trend", "fatality", "delay", "places", "about"]
+    cells = {heading.value: cell for heading, cell in zip(book["nowcast"][1], book["nowcast"][2], strict=True)}
+    assert [(cells[name].value, cells[name].data_type) for name in ("region", "name", "period_start", "median")] == [
+        ("007", "s"),
+        (FORMULA, "s"),
+        (datetime(2020, 10, 11), "d"),
+        (200, "n"),
+    ]
+
+
+def test_nowcaster_columns(export):
+    table = pd.read_csv(export("--format", "nowcaster")).query("name == 'São João' and fx_etaria == 'all'")
+    assert list(table.columns[:6]) == ["dt_event", "Median", "LI", "LS", "LIb", "LSb"]
+    assert table.set_index("dt_event").loc["2020-12-27"].iloc[:5].tolist() == [1500, 1072, 1928, 1275, 1725]
+
+
+def test_hubverse_has_quantiles_and_joint_samples(export):
+    path = export("--format", "hubverse")
+    assert path.name == "2021-01-02-nowflow-default.csv"
+    table = pd.read_csv(path, parse_dates=["reference_date", "target_end_date"])
+    assert ((table.target_end_date - table.reference_date).dt.days == 7 * table.horizon).all()
+    assert set(table.horizon) == {-2, -1, 0, 1}
+    assert not table.drop(columns="value").duplicated().any()
+    now = table.query("location == '110001' and age_group == 'all' and horizon == 0")
+    values = now.set_index(["output_type", "output_type_id"]).value
+    assert values["quantile"][[0.025, 0.5, 0.975]].tolist() == [1072, 1500, 1928]
+    assert values["sample"].to_dict() == {1: 1500, 2: 1501, 3: 1502}
+    assert len(pd.read_parquet(export("--to", "hub.parquet"))) == len(table)
+
+
+@pytest.mark.parametrize("form", ["csv", "excel", "nowcaster", "hubverse"])
+def test_counts_hidden_in_a_release_stay_hidden_in_every_format(export, form):
+    def values(*flags):
+        path = export("--as-of", "2020-12-05", "--format", form, "--region", "110004", *flags)
+        table = pd.read_excel(path) if form == "excel" else pd.read_csv(path, sep=None, engine="python")
+        return table.filter(regex="^(reported|mean|[mM]edian|q[0-9]+|L[IS]b?|value)$").stack()
+
+    assert not values().between(1, 4).any()
+    assert values("--hide-below", "0").between(1, 4).any()
+
+
+def test_a_bulletin_is_made_again_with_the_settings_file_and_the_flags(export, out, embedded):
+    Path("nowflow.toml").write_text(f"out = '{out}'\nhide_below = 5\nlanguage = 'en'")
+    data = embedded(export("--format", "bulletin", "--language", "pt").read_text(encoding="utf-8"))
+    assert (data["phrases"]["format.locale"], data["hiding"]) == ("pt-BR", True)
+    assert len(data["earlier"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--table triangle --hide-below 5", "would give hidden counts away"),
+        ("--table nowcast_weekly", "is not in this release"),
+        ("--format hubverse --samples 50", "--save-draws"),
+        ("--format excel --to old.csv", "End it in .xlsx"),
+        ("--format excel --to old.xlsx", "more than an Excel sheet holds"),
+        ("--format excel --samples 5", "does not apply"),
+        ("--level state", "total, district, region"),
+        ("--to as_of=2021-01-02/nowcast.csv", "inside a release"),
+        ("--to old.csv/new.csv", "cannot be written"),
+    ],
+)
+def test_a_refusal_says_why_and_touches_no_file(out, tmp_path, monkeypatch, capsys, flags, message):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(spreadsheets, "_EXCEL_ROWS", 100)
+    for name in ("old.csv", "old.xlsx"):
+        Path(name).write_text("kept")
+    assert main(["export", str(out), *flags.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert [path.read_text() for path in Path().iterdir()] == ["kept", "kept"]

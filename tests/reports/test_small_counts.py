@@ -1,0 +1,105 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nowflow.reports import render_bulletin
+from nowflow.reports.small_counts import hide_small_counts
+from nowflow.schemas.errors import Notice
+from nowflow.schemas.report_settings import ReportSettings
+
+KEY = ["level", "region", "age_group", "period_start"]
+
+
+def one_week(make_release, counts, districts):
+    """The oldest week's reported counts by place, after hiding those under 5."""
+    towns = {name: (name, district, np.full(6, 10)) for name, district in zip(counts, districts, strict=True)}
+    tables = make_release(towns, without=["fatality", "draws", "trend"]).tables
+    sums = pd.Series(counts).groupby(list(districts)).sum().to_dict() | counts | {"total": sum(counts.values())}
+    nowcast = tables["nowcast"].assign(reported=tables["nowcast"].region.map(sums))
+    shown = hide_small_counts({**tables, "nowcast": nowcast}, 5)["nowcast"]
+    return shown.drop_duplicates("region").set_index("region").reported
+
+
+@pytest.mark.parametrize(
+    ("counts", "districts", "hidden"),
+    [
+        ({"a": 0, "b": 5, "c": 90}, "XXX", ""),
+        ({"a": 3, "b": 4, "c": 90}, "XXX", "ab"),
+        ({"a": 3, "b": 20, "c": 90, "d": 0}, "XXXX", "ab"),
+        ({"a": 1, "b": 1, "c": 20, "d": 90}, "XXXX", "abc"),
+        ({**dict.fromkeys("abcde", 1), "f": 20, "g": 90}, "XXXXXXX", "abcdef"),
+        ({"a": 3, "b": 0, "c": 20, "d": 90}, "XXYY", "acXY"),
+        ({"a": 1, "b": 1, "c": 20, "d": 90}, "XYZZ", "abcXYZ"),
+    ],
+    ids=["none small", "two cover each other", "one alone", "a small sum", "all ones", "a lone part", "two lone parts"],
+)
+def test_further_counts_are_hidden_only_where_subtraction_would_tell(make_release, counts, districts, hidden):
+    shown = one_week(make_release, counts, districts)
+    assert set(shown.index[shown.isna()]) == set(hidden)
+
+
+@pytest.fixture(scope="module")
+def sparse(make_release):
+    generator = np.random.default_rng(1)
+    sizes = [1, 2, 3, 4, 6, 10, 25, 60, 150]
+    towns = {f"t{n}": (f"Town {n}", f"D{n % 3}", generator.poisson(size, 12)) for n, size in enumerate(sizes)}
+    return make_release(towns, ages=("0-17", "18-59", "60+"))
+
+
+@pytest.mark.parametrize(("name", "column"), [("nowcast", "reported"), ("fatality", "cases"), ("fatality", "deaths")])
+def test_no_small_count_is_shown_and_no_sum_has_a_lone_blank(sparse, name, column):
+    table = hide_small_counts(sparse.tables, 5)[name].merge(sparse.tables["places"])
+    table["blank"] = table[column].isna()
+    assert not table[column].between(1, 4).any()
+    assert 0 < table.blank.mean() < 0.7
+
+    same_week = ["age_group", "period_start"]
+    parts = table.groupby(["parent_level", "parent", *same_week]).blank.sum().rename_axis(KEY)
+    assert (parts + table.set_index(KEY).blank.reindex(parts.index) != 1).all()
+    assert (table.groupby(["level", "region", "period_start"]).blank.sum() != 1).all()
+
+
+def test_whatever_follows_from_a_hidden_count_goes_with_it(sparse):
+    safe = hide_small_counts(sparse.tables, 5)
+    nowcast, fatality = safe["nowcast"], safe["fatality"]
+    hidden = nowcast[nowcast.reported.isna()]
+    assert hidden.drop(columns=["as_of", *KEY, "status", "horizon", "late"]).isna().all(axis=None)
+    assert fatality.merge(hidden[KEY])[["cases", "naive", "risk", "expected_deaths"]].isna().all(axis=None)
+    assert fatality[fatality.deaths.isna()][["naive", "expected_deaths_low"]].isna().all(axis=None)
+    assert safe["draws"].merge(hidden[KEY]).empty
+    assert len(safe["draws"])
+    recently = hidden.loc[hidden.horizon > -3, KEY[:3]].drop_duplicates()
+    assert safe["trend"].merge(recently).growth_rate.isna().all()
+    assert safe["trend"].growth_rate.notna().any()
+    assert "triangle" not in safe
+
+
+def test_a_hidden_day_hides_the_cases_of_its_week(make_release):
+    towns = {"a": ("A", "X", np.array([50] * 5 + [3] + [50] * 6))}
+    daily, weekly = make_release(towns, timestep="day").tables, make_release(towns).tables
+    fatality = weekly["fatality"].assign(cases=300, deaths=30)
+    shown = hide_small_counts({**daily, "fatality": fatality}, 5)["fatality"]
+    assert set(shown.period_start[shown.cases.isna()].dt.date) == {date(2020, 12, 27)}
+
+
+def test_the_page_is_the_same_whatever_the_hidden_counts_are(make_release, towns):
+    def page(first, second):
+        small = {"110004": ("Aldeia", "South", first), "110005": ("Arraial", "South", second)}
+        tables = make_release({**towns, **small}).tables
+        return tables, render_bulletin(make_release({**towns, **small}), ReportSettings(hide_below=5))
+
+    threes, fours = np.array([3] * 9 + [0] * 3), np.array([3] * 4 + [4] + [3] * 4 + [0] * 3)
+    (tables, html), (swapped, other) = page(threes, fours), page(fours, threes)
+    assert not tables["nowcast"].equals(swapped["nowcast"])
+    assert html == other
+
+
+def test_earlier_releases_and_notices_hide_their_small_counts_too(make_release, past, embedded):
+    notice = Notice(code="new", message="On 2021-01-03, 3 deaths had no date.", values={"count": 3})
+    html = render_bulletin(make_release(notices=[notice]), ReportSettings(hide_below=100), past)
+    earlier = embedded(html)["earlier"]
+    assert len(earlier)
+    assert not earlier.reported.between(1, 99).any()
+    assert "On 2021-01-03, &lt;100 deaths had no date." in html
