@@ -5,12 +5,22 @@ import pandera.pandas as pa
 from .columns import real, text, whole
 from .keys import PERIOD_KEY
 
+FATALITY_STATUSES = {
+    "fit": "the place's own fit",
+    "pooled": "a fit that borrows its risk and delays from the level above",
+    "no_deaths": "no place has a death in the window, so only `risk_high` tells anything: it is an upper bound",
+    "no_cases": "the week has no case, so it has no risk",
+    "fallback": "the fit failed, and a simpler, wider estimate stands in",
+}
+
 FATALITY = pa.DataFrameSchema(
     {
         **PERIOD_KEY,
-        "status": text("How the row was made."),
+        "status": text(
+            "; ".join(f"`{name}`: {says}" for name, says in FATALITY_STATUSES.items()) + ".", list(FATALITY_STATUSES)
+        ),
         "cases": whole("Cases reported by `as_of`.", 0),
-        "deaths": whole("Deaths among them that are known by `as_of`.", 0),
+        "deaths": whole("Deaths among them that are known by `as_of`. For a series, the deaths dated in this week.", 0),
         "naive": real("Deaths over cases.", 0, nullable=True),
         "risk": real("The share of cases who will be recorded as dead of the disease.", 0, 1, nullable=True),
         "risk_low": real("Its 2.5% quantile.", 0, 1, nullable=True),
