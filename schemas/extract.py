@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from .columns import text, whole
 from .errors import Notice
 
-SET_ASIDE = ("after_as_of", "filtered", "duplicate")
+SET_ASIDE = ("after_as_of", "filtered", "duplicate", "before_first_release")
 
 EXCLUDED = pa.DataFrameSchema(
     {
