@@ -67,6 +67,7 @@ class SourceSettings(BaseModel):
     event: Literal["onset", "death"] = Field("onset", description="Count cases by onset, or deaths by date of death.")
     outcome: str | None = Field(None, description="The column of outcomes.")
     outcome_date: str | None = Field(None, description="The column of the dates of death or recovery.")
+    death_date: str | None = Field(None, description="The column of dates of death, if it alone says who died.")
     outcome_report_date: str | None = Field(
         None, description="The column of the dates on which outcomes reached the system, or cases were closed."
     )

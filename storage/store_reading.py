@@ -55,6 +55,9 @@ def read_table(
     `[("level", "==", "total")]`.
     """
     _require_known(name)
+    for column, _, _ in filters or ():
+        if column not in RELEASE_TABLES[name].columns:
+            raise InputError(f"{name} has no column {column}. Filter on: {', '.join(RELEASE_TABLES[name].columns)}.")
     out = Path(out)
     if as_of is None:
         dates = _require_releases(out)

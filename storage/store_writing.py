@@ -104,6 +104,9 @@ def _locked(out: Path) -> Iterator[None]:
         _tidy(out)
         try:
             yield
+        except OSError as error:
+            cause = f"{out} could not be written: {error.strerror}. Its releases are as they were."
+            raise OSError(error.errno, cause) from error
         finally:
             _tidy(out)
 

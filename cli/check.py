@@ -1,0 +1,109 @@
+"""`nowflow check`: what was understood of a source."""
+
+import json
+import sys
+import textwrap
+from collections.abc import Iterator
+from datetime import date
+
+from ..schemas.inputs import REGIONS
+from ..schemas.settings import Settings
+from ..storage import Source, read_source
+from ..storage.presets import PRESETS
+from ..storage.records import FAULTS
+from ..storage.source import Account
+
+_SET_ASIDE = {
+    "after_as_of": "reported after as_of",
+    "filtered": "left out by the filter",
+    "duplicate": "repeats a record",
+    "before_first_release": "an onset before the first release",
+}
+_KINDS = {"series": "a series of cases and deaths", "dated_files": "a release in each dated file"}
+_DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_LISTED_TABLES = 8
+_LISTED_LINES = 3
+
+
+def check(settings: Settings, as_json: bool) -> None:
+    source = read_source(settings)
+    account = source.account(settings.as_of)
+    if as_json:
+        print(json.dumps(_findings(account), indent=2, default=date.isoformat))
+        for notice in account.notices:
+            print(f"Note: {notice.message}", file=sys.stderr)
+        return
+    print("\n".join([*_files(source), "", *_columns(source), "", *_rows(source, account), "", *_contents(account)]))
+    for notice in account.notices:
+        print(f"\n{textwrap.fill(f'Note: {notice.message}', 100, break_on_hyphens=False)}")
+
+
+def _findings(account: Account) -> dict[str, object]:
+    return {
+        "rows_read": account.rows_read,
+        "rows_used": account.rows_used,
+        "excluded": account.excluded,
+        "regions": len(account.regions.codes),
+        "first_onset": account.first_onset,
+        "last_report": account.last_report,
+    }
+
+
+def _line(label: str, text: object) -> str:
+    return f"{label:<22}{text}"
+
+
+def _files(source: Source) -> Iterator[str]:
+    for table in source.tables[:_LISTED_TABLES]:
+        order = f", dates {_DATE_ORDERS[table.date_order]}" if table.date_order else ""
+        yield f"{table.name}: {table.rows:,} rows ({table.form}{order})"
+    if len(source.tables) > _LISTED_TABLES:
+        yield f"and {len(source.tables) - _LISTED_TABLES:,} more files"
+
+
+def _columns(source: Source) -> Iterator[str]:
+    roles = dict.fromkeys(role for table in source.tables for role in table.columns)
+    rows = "totals so far" if source.holds_totals else "new counts" if "count" in roles else "a line list"
+    yield _line("Read as", ", ".join(filter(None, (_KINDS.get(source.kind), rows))))
+    yield _line("Preset", PRESETS[source.definition["preset"]].title)
+    for role in roles:
+        names = dict.fromkeys(table.columns[role] for table in source.tables if role in table.columns)
+        yield _line(f"  {role.replace('_', ' ')}", " or ".join(names))
+    if "filter" in source.definition:
+        yield _line("Filter", source.definition["filter"])
+    if source.definition["event"] == "death":
+        yield _line("Counted", "deaths, by date of death")
+
+
+def _rows(source: Source, account: Account) -> Iterator[str]:
+    width = len(f"{account.rows_read:,}")
+    yield _line("Rows read", f"{account.rows_read:,}")
+    yield _line("  used", f"{account.rows_used:>{width},}")
+    for reason, rows in account.excluded.items():
+        yield _line(f"  {reason} ", f"{rows:>{width},}  {(FAULTS | _SET_ASIDE)[reason]}{_first_lines(source, reason)}")
+
+
+def _first_lines(source: Source, reason: str) -> str:
+    faults = source.faults[source.faults["reason"] == reason]
+    if faults.empty:
+        return ""
+    file = faults["file"].iloc[0]
+    lines = faults["line"][faults["file"] == file].iloc[:_LISTED_LINES]
+    listed = ", ".join(map(str, lines)) + (", ..." if len(faults) > len(lines) else "")
+    return f" ({f'{file}, ' if len(source.tables) > 1 else ''}line{'s' * (len(faults) > 1)} {listed})"
+
+
+def _contents(account: Account) -> Iterator[str]:
+    table = account.regions.table
+    levels = [] if table is None else [name for name in table if name not in REGIONS.columns]
+    yield _line("Cases", f"{account.cases:,}")
+    yield _line("Regions", ", within ".join([f"{len(account.regions.codes):,}", *levels]))
+    yield _line("First onset", account.first_onset or "none")
+    if account.last_report:
+        yield _line("Last report", f"{account.last_report} ({_how_long_ago(account.last_report)})")
+    yield _line("As of", account.as_of)
+
+
+def _how_long_ago(day: date) -> str:
+    days = (date.today() - day).days
+    return "up to date" if days <= 0 else "yesterday" if days == 1 else f"{days:,} days ago"

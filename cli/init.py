@@ -1,0 +1,94 @@
+"""`nowflow init`: a commented settings file for a source."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from ..schemas.errors import InputError
+from ..schemas.settings import KEYS, SETTINGS_FILE, Settings
+from ..schemas.source_settings import SourceSettings
+from ..storage import Source, read_source
+from ..storage.layouts import FLAGGED_ROLES
+from ..storage.presets import PRESETS
+
+# The settings that most people change, with an example where the default is to have none.
+_SUGGESTED: dict[str, dict[str, Any]] = {
+    "The source": {
+        "region": "municipality",
+        "regions": "regions.csv",
+        "filter": ["COLUMN=A,B"],
+        "age_groups": "si-pni",
+    },
+    "The release": {
+        "out": None,
+        "title": "Dengue, Rondonia",
+        "language": None,
+        "timestep": None,
+        "week_start": "sunday",
+        "max_delay": 15,
+        "forecast": None,
+        "schedule": None,
+    },
+}
+
+
+def init(settings: Settings, destination: Path | None) -> None:
+    destination = destination or SETTINGS_FILE
+    if destination.exists():
+        raise InputError(f"{destination} exists already. Edit it, or name another file with --config.")
+    source = read_source(settings)
+    account = source.account(settings.as_of)
+    text = "\n".join(_lines(settings, source, destination.absolute().parent))
+    try:
+        destination.parent.mkdir(parents=True, exist_ok=True)
+        destination.write_text(f"{text}\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{destination} cannot be written: {error.strerror}. Name another with --config.") from None
+    flag = "" if destination == SETTINGS_FILE else f" --config {destination}"
+    print(f"Wrote {destination} for a source of {account.rows_read:,} rows, of which {account.rows_used:,} are used.")
+    print(f"Look it over, then run `nowflow check{flag}` and `nowflow run{flag}`.")
+
+
+def _lines(settings: Settings, source: Source, folder: Path) -> Iterator[str]:
+    values = _understood(source) | settings.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
+    values = {key: _relative(value, folder) if isinstance(value, Path) else value for key, value in values.items()}
+    values["files"] = [name if "://" in name else _relative(Path(name), folder) for name in settings.files]
+    named_filters = list(PRESETS[source.definition["preset"]].filters)
+    yield "# Settings for nowflow. Paths are relative to this file. Remove a line's # to set it."
+    yield "# Every flag in `nowflow run --help` is also a key here: --max-delay 10 is max_delay = 10."
+    for (section, examples), is_source in zip(_SUGGESTED.items(), (True, False), strict=True):
+        yield f"\n# --- {section} ---"
+        if is_source and named_filters:
+            examples = examples | {"filter": named_filters[:1]}
+        for key, field in KEYS.items():
+            if (key in SourceSettings.model_fields) == is_source and (key in values or key in examples):
+                yield "\n" + textwrap.fill(field.description or "", 110, initial_indent="# ", subsequent_indent="# ")
+                value = values.get(key, examples.get(key) or field.default)
+                yield f"{'' if key in values else '# '}{key} = {_toml(value)}"
+
+
+def _understood(source: Source) -> dict[str, Any]:
+    """What was detected, written down so that a later file with other columns is refused and not read differently."""
+    values: dict[str, Any] = {"preset": source.definition["preset"]}
+    for role in FLAGGED_ROLES:
+        if len(names := {table.columns.get(role) for table in source.tables}) == 1 and None not in names:
+            values[role] = names.pop()
+    if len(orders := {table.date_order for table in source.tables} - {None}) == 1:
+        values["date_order"] = orders.pop()
+    return values
+
+
+def _relative(path: Path, folder: Path) -> str:
+    path = path.expanduser().absolute()
+    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    return json.dumps(value.as_posix() if isinstance(value, Path) else value, ensure_ascii=False)

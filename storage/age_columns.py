@@ -1,0 +1,80 @@
+"""Ages as sources record them: years, a number with a unit, or a group's label."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+
+from ..schemas.ages import age_groups
+from ..schemas.errors import InputError
+from ..schemas.inputs import UNKNOWN
+from ..schemas.keys import ALL_AGES
+from ..schemas.source_settings import SourceSettings
+from .cell_text import code_of, column_key, key_of, number_of, unaccented
+from .layouts import Layout
+from .records import Vocabulary
+
+_MOST_GROUPS = 130
+_HOUR, _DAY, _MONTH = 1 / 8766, 1 / 365, 1 / 12
+_SIVEP_UNITS = {"1": _DAY, "2": _MONTH, "3": 1}
+_SINAN_UNITS = {1: _HOUR, 2: _DAY, 3: _MONTH, 4: 1}
+_UNIT_INITIALS = {"h": _HOUR, "d": _DAY, "m": _MONTH, "a": 1, "y": 1}
+_UNKNOWN_WORDS = {"", UNKNOWN, "unk", "missing", "ignorado", "ign", "desconhecido"}
+
+
+class AgeReader:
+    """Gives each row the number of its group's label."""
+
+    def __init__(self, layout: Layout, settings: SourceSettings, labels: Vocabulary[str]) -> None:
+        self._layout, self._scheme, self._labels = layout, settings.age_groups, labels
+        self._has_unit_digit = column_key(layout.column("age")) == "nu_idade_n"
+        self._holds_labels: bool | None = None
+
+    def groups(self, ages: pa.DictionaryArray, units: pa.DictionaryArray | None) -> np.ndarray:
+        texts, codes = [code_of(text) for text in ages.dictionary.to_pylist()], ages.indices.to_numpy()
+        years = np.array([self._years(text) for text in texts], float)
+        if self._holds_labels is None and (known := [key_of(text) not in _UNKNOWN_WORDS for text in texts]).count(True):
+            self._holds_labels = bool(np.isnan(years[known]).mean() > 0.5)
+        if self._holds_labels:
+            return self._numbers([self._label(text) for text in texts])[codes]
+        scales = np.ones(1)
+        if units is not None:
+            scales = np.array([_unit(text) for text in units.dictionary.to_pylist()])
+            codes = codes * len(scales) + units.indices.to_numpy()
+        # The small addition keeps twelve months from falling just short of a year.
+        in_years = np.outer(years, scales).ravel() + 1e-9
+        return self._numbers(age_groups(in_years, self._scheme or "si-pni").tolist())[codes]
+
+    def _years(self, text: str) -> float:
+        if worded := re.fullmatch(r"([0-9]+) ?([hdmay])[a-z]*\.?", unaccented(text).lower()):
+            return int(worded[1]) * _UNIT_INITIALS[worded[2]]
+        number = number_of(text)
+        if number is None or not np.isfinite(number):
+            return np.nan
+        if self._has_unit_digit and number >= 1000:
+            return number % 1000 * _SINAN_UNITS.get(int(number // 1000), np.nan)
+        return number
+
+    def _label(self, text: str) -> str:
+        where = f"{self._layout.column('age')} in {self._layout.table.name}"
+        if self._scheme is not None:
+            raise InputError(f"{where} holds groups, not ages, so they cannot be regrouped. Leave out --age-groups.")
+        if key_of(text) == ALL_AGES:
+            raise InputError(
+                f"{where} has rows for all ages, which would count each case twice. Leave them out with --filter "
+                f"'{self._layout.column('age')}!={ALL_AGES}'."
+            )
+        return UNKNOWN if key_of(text) in _UNKNOWN_WORDS else re.sub(r" ?([-+<>]) ?", r"\1", text.lower())
+
+    def _numbers(self, labels: list[str]) -> np.ndarray:
+        if len({*labels, *self._labels.labels}) > _MOST_GROUPS:
+            raise InputError(
+                f"{self._layout.column('age')} in {self._layout.table.name} holds neither ages nor a few age groups. "
+                "Check --age."
+            )
+        return np.array([self._labels.number(label) for label in labels], np.int16)
+
+
+def _unit(text: str) -> float:
+    code = key_of(text)
+    return _SIVEP_UNITS.get(code) or _UNIT_INITIALS.get(code[:1], np.nan)

@@ -1,0 +1,68 @@
+"""What the text of a cell means, however it was typed or saved."""
+
+import re
+import unicodedata
+
+_BLANKS = {"", "na", "n/a", "#n/a", "#n/d", "<na>", "nan", "nat", "null", "none", "\\n", "-", ".", "/ /", "//"}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
+_TEXT_FORMULA = re.compile(r'="(.*)"|\'([0-9].*)')
+_WHOLE_DECIMAL = re.compile(r"([-+]?[0-9]+)[.,]0{1,2}|([-+]?[0-9]{4,})[.,]0+")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,]0+)?")
+_LARGEST_COUNT = 10**10
+
+
+def tidy(text: str) -> str:
+    """Without stray spaces, or the marks by which spreadsheets keep a number as text."""
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    kept_as_text = _TEXT_FORMULA.fullmatch(text)
+    return (kept_as_text[1] or kept_as_text[2] or "") if kept_as_text else text
+
+
+def is_blank(text: str) -> bool:
+    return tidy(text).lower() in _BLANKS
+
+
+def code_of(text: str) -> str:
+    """A code as it was meant: empty if blank, and with no decimal part if it was saved as a number."""
+    text = tidy(text)
+    if text.lower() in _BLANKS:
+        return ""
+    number = _WHOLE_DECIMAL.fullmatch(text)
+    return (number[1] or number[2]) if number else text
+
+
+def key_of(text: str) -> str:
+    """Equal for all spellings of one code."""
+    code = code_of(text).casefold()
+    return (code.lstrip("0") or "0") if code.isdigit() else code
+
+
+def unaccented(text: str) -> str:
+    return "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+
+
+def column_key(name: str) -> str:
+    """Equal for all spellings of one column's name, including a dBase export's `DT_DIGITA,D`."""
+    name = re.sub(r",[CDFLN](,[0-9]+){0,2}$", "", tidy(name))
+    return re.sub(r"[\W_]+", "_", unaccented(name).casefold()).strip("_")
+
+
+def number_of(text: str) -> float | None:
+    try:
+        return float(tidy(text).replace("\u2212", "-").replace(",", "."))
+    except ValueError:
+        return None
+
+
+def whole_numbers(texts: list[str]) -> list[int | None]:
+    """In a column of whole numbers 1.234 has a thousands separator, unless every value has three zero decimals."""
+    codes = [code_of(text).replace("\u2212", "-") for text in texts]
+    decimals = all(re.search(r"^[^.,]*[.,]000$", code) for code in codes if code)
+    return [_whole_number(code, decimals) for code in codes]
+
+
+def _whole_number(code: str, decimals: bool) -> int | None:
+    if not decimals and (grouped := _GROUPED.fullmatch(code)):
+        code = code.replace(grouped[1], "")
+    number = number_of(code)
+    return int(number) if number is not None and abs(number) < _LARGEST_COUNT and number.is_integer() else None

@@ -1,0 +1,181 @@
+"""A source that has been read once, and what it held on any date."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from ..schemas.ages import sorted_age_groups
+from ..schemas.calendar import WeekStart, as_date, day_number, day_of
+from ..schemas.cumulative import refuse_cumulative_counts
+from ..schemas.errors import Notice
+from ..schemas.extract import Extract, InputFile
+from ..schemas.inputs import UNKNOWN
+from ..schemas.source_settings import DateOrder
+from .extract_tables import Known
+from .layouts import Kind
+from .records import FILTERED, REASONS, USED
+from .region_matching import MatchedRegions, match_regions
+from .region_table import RegionTable
+from .report_days import last_day_covered, newest_regular_day
+from .source_notices import notice
+from .totals import first_followed_onset, new_counts
+
+
+@dataclass(frozen=True)
+class TableSummary:
+    """How one table of a source was understood."""
+
+    name: str
+    form: str
+    rows: int
+    columns: dict[str, str]  # by role
+    date_order: DateOrder | None  # None where no date depends on it
+
+
+@dataclass(frozen=True)
+class Account:
+    """What became of a source's rows on one date."""
+
+    as_of: date
+    rows_read: int
+    rows_used: int
+    excluded: dict[str, int]
+    cases: int
+    first_onset: date | None
+    last_report: date | None
+    regions: MatchedRegions
+    notices: list[Notice]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Source:
+    """Made by `read_source`. It holds dates, regions, age groups and outcomes as numbers, and no identifier."""
+
+    kind: Kind
+    tables: tuple[TableSummary, ...]
+    inputs: tuple[InputFile, ...]
+    definition: dict[str, str]
+    faults: pd.DataFrame  # EXCLUDED
+    records: pd.DataFrame  # every row that is not faulty
+    places: list[tuple[str, str]]
+    ages: list[str] | None
+    listed_regions: RegionTable | None
+    has_municipalities: bool
+    has_outcomes: bool
+    cumulative: bool | None  # as the settings declare it
+    week_start: WeekStart | None
+    notices: tuple[Notice, ...]
+
+    @property
+    def holds_totals(self) -> bool:
+        return self.kind == "dated_files" if self.cumulative is None else self.cumulative
+
+    def extract(self, as_of: date | None = None) -> Extract:
+        """What was known at the end of a day; by default, of the last day that the newest report covers."""
+        account, known = self._known_on(as_of)
+        counts = cases = series = None
+        if self.kind == "series":
+            series, notices = known.series(cumulative=self.holds_totals)
+        else:
+            counts, notices = self._counts(known)
+            if self.has_outcomes and not self.holds_totals:
+                closures = any("outcome_report_date" in table.columns for table in self.tables)
+                cases, notices = known.cases(has_closure_dates=closures)
+        return Extract(
+            as_of=account.as_of,
+            counts=counts,
+            cases=cases,
+            series=series,
+            regions=account.regions.table,
+            rows_read=account.rows_read,
+            rows_used=account.rows_used,
+            excluded=account.excluded,
+            faults=self.faults,
+            first_onset=account.first_onset,
+            last_report=account.last_report,
+            inputs=self.inputs,
+            definition=self.definition,
+            notices=(*account.notices, *notices),
+        )
+
+    def account(self, as_of: date | None = None) -> Account:
+        """The figures and refusals of `extract`, without the cost of a line list's tables."""
+        account, known = self._known_on(as_of)
+        if self.kind == "series":
+            series, notices = known.series(cumulative=self.holds_totals)
+            cases = series["cases"].sum()
+        elif self._has_counts or self.holds_totals:
+            counts, notices = self._counts(known)
+            cases = counts["count"].sum()
+        else:
+            return account
+        return replace(account, cases=int(cases), notices=account.notices + notices)
+
+    @property
+    def _has_counts(self) -> bool:
+        return any("count" in table.columns for table in self.tables)
+
+    def _counts(self, known: Known) -> tuple[pd.DataFrame, list[Notice]]:
+        counts = known.counts()
+        if self.holds_totals:
+            return new_counts(counts, dated_files=self.kind == "dated_files", declared=bool(self.cumulative))
+        if self._has_counts:
+            refuse_cumulative_counts(counts)
+        return counts, []
+
+    def _known_on(self, as_of: date | None) -> tuple[Account, Known]:
+        reason, report = self.records["reason"].to_numpy().copy(), self.records["report"].to_numpy()
+        # Rows that a filter leaves out still show how far the source goes: weeks with no case are data.
+        dated = self.records[["onset", "report", "rows"]][
+            (reason == USED) | ((reason == FILTERED) & (report >= self.records["onset"]) & (self.records["onset"] >= 0))
+        ]
+        notices = list(self.notices)
+        if as_of is None:
+            as_of = last_day_covered(newest_regular_day(dated), dated, self.week_start)
+            if len(strays := dated[dated["report"] > day_number(as_of)]):
+                last = str(day_of(strays["report"].max()))
+                notices.append(notice("stray_reports", rows=int(strays["rows"].sum()), day=last))
+        as_of = as_date(as_of)
+        today = day_number(as_of)
+        reason[(reason == USED) & (report > today)] = REASONS.index("after_as_of")
+        if self.holds_totals and self.kind != "series":
+            onset = self.records["onset"].to_numpy()
+            if (first := first_followed_onset(onset[reason == USED], report[reason == USED])) is not None:
+                reason[(reason == USED) & (onset < first)] = REASONS.index("before_first_release")
+                notices.append(notice("before_first_release", day=str(day_of(first))))
+
+        used, dated = self.records[reason == USED], dated[dated["report"] <= today]
+        rows_of_place = np.bincount(used["place"], used["rows"], len(self.places))
+        regions = match_regions(self.places, rows_of_place, self.listed_regions, self.has_municipalities)
+        known = self._labelled(used, today, regions)
+        rows = dict(zip(REASONS, map(int, np.bincount(reason, self.records["rows"], len(REASONS))), strict=True))
+        rows |= {str(fault): int(number) for fault, number in self.faults["reason"].value_counts().items()}
+        covered = None if dated.empty else last_day_covered(dated["report"].max(), dated, self.week_start)
+        account = Account(
+            as_of=as_of,
+            rows_read=sum(table.rows for table in self.tables),
+            rows_used=rows.pop("used"),
+            excluded={name: number for name, number in rows.items() if number},
+            cases=int(used["count"].sum()),
+            first_onset=None if used.empty else day_of(used["onset"].min()),
+            last_report=covered and min(covered, as_of),
+            regions=regions,
+            notices=notices + regions.notices + self._unknown_ages(used),
+        )
+        return account, known
+
+    def _labelled(self, used: pd.DataFrame, today: int, regions: MatchedRegions) -> Known:
+        used = used.assign(place=regions.of_place[used["place"]])
+        if self.ages is None:
+            return Known(used, today, regions.codes, None)
+        ages = sorted_age_groups(self.ages)
+        position = np.array([ages.index(label) for label in self.ages], np.int16)
+        return Known(used.assign(age=position[used["age"]]), today, regions.codes, ages)
+
+    def _unknown_ages(self, used: pd.DataFrame) -> list[Notice]:
+        if self.ages is None or UNKNOWN not in self.ages or self.holds_totals:
+            return []
+        cases = int(used["count"][used["age"] == self.ages.index(UNKNOWN)].sum())
+        return [notice("unknown_ages", cases=cases)] if cases else []
