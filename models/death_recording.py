@@ -24,7 +24,7 @@ def _bands(*starts: int) -> np.ndarray:
 
 
 ENTRY_BANDS = _bands(0, 1, 2, 3, 5, 9)
-LATER_BANDS = _bands(1, 2, 3, 4, 6, 9, 14)
+LATER_BANDS = _bands(1, 2, 3, 4, 5, 6, 8, 11, 16)
 POOLED_BANDS = _bands(0, 2, 3, 5, 9)
 # Cases reported at once, a week on, and later, whose risks may differ.
 SPEEDS = _bands(0, 1, 2)

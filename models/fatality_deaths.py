@@ -85,11 +85,11 @@ def _parts(series: Sequence[tuple[Group, int]], week: int) -> dict[int, _Part]:
 
 def _chances(parts: Sequence[_Part], week: int, draws: int, generator: np.random.Generator) -> np.ndarray:
     """[part, draw]: the chance that an open case will be recorded as dead, if the models' deaths all fall on them."""
-    alive, unresolved, mean, variance = np.array(
-        [(part.alive, part.open, part.fit.pending[week], part.fit.pending_variance[week]) for part in parts], np.float32
-    ).T[..., None]
+    rows = [(part.alive, part.open, part.fit.pending[week], *part.fit.pending_variance[:, week]) for part in parts]
+    alive, unresolved, centre, below, above = np.array(rows, np.float32).T[..., None]
     open_share = (unresolved + OPEN_SHARE_PRIOR * unresolved.sum() / alive.sum()) / (alive + OPEN_SHARE_PRIOR)
-    logits = mean + np.sqrt(variance) * generator.standard_normal((len(parts), draws), np.float32)
+    noise = generator.standard_normal((len(parts), draws), np.float32)
+    logits = centre + np.sqrt(below) * noise.clip(max=0) + np.sqrt(above) * noise.clip(min=0)
     return 1 / np.maximum(open_share * (1 + np.exp(-logits.clip(min=-40))), 1)
 
 

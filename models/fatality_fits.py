@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtri
 
 from .batches import Mapper, batched, generator_for, single_threaded_algebra
 from .fatality_cohorts import Cohorts, Delays, Expected
@@ -22,18 +22,20 @@ OWN_FIT_DEATHS = 10_000
 DRAWS, POOLED_DRAWS = 1000, 200
 OWN_LEVEL_SCALE, AGE_LEVEL_SCALE, PLACE_LEVEL_SCALE = 1.5, 1.5, 0.3
 OWN_STEP_SCALE, POOLED_STEP_SCALE = 0.06, 0.04
+# Deaths that outrun the expected outcomes may mean a shorter delay, so they must not centre the prior on certain death.
+HIGHEST_PRIOR_RISK = 0.75
 FALLBACK_SD, FALLBACK_SMOOTHING_WEEKS = 0.5, 3
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Normal approximations, each [week], on the logit scale."""
+    """Centres [week] and variances on the logit scale."""
 
     status: str
     risk: np.ndarray
-    risk_variance: np.ndarray
+    risk_variance: np.ndarray  # [2, week]: below the centre, and above it
     pending: np.ndarray  # the chance that a case not yet recorded as dead will be
-    pending_variance: np.ndarray  # apart from the parent's
+    pending_variance: np.ndarray  # likewise, but apart from the parent's
     delays: Delays
     diagnostics: dict[str, Any]
 
@@ -113,12 +115,20 @@ def _fit_batch(batch: _Batch) -> list[tuple[_Moments, dict[str, np.ndarray], dic
         posteriors = FITTERS[batch.inference](batch.model, batch.datasets, generators, draws, SITES)
     results = []
     for posterior in posteriors:
-        risk, pending = (posterior.draws[site].astype(float) for site in SITES)
+        risk, pending = (_centre_and_variances(posterior.draws[site].astype(float), batch.inference) for site in SITES)
         learned = {name: posterior.point[name] for name in Delays._fields if name in posterior.point}
         checks = {name: getattr(posterior, name) for name in ("converged", "iterations", "r_hat", "divergences")}
         diagnostics = {"model": batch.model.__name__, "inference": batch.inference, **checks}
-        results.append(((risk.mean(0), risk.var(0), pending.mean(0), pending.var(0)), learned, diagnostics))
+        results.append(((*risk, *pending), learned, diagnostics))
     return results
+
+
+def _centre_and_variances(draws: np.ndarray, inference: str) -> tuple[np.ndarray, np.ndarray]:
+    """Laplace's draws are symmetric. Those of NUTS get the two half-normals that have their median and 95% limits."""
+    if inference == "laplace":
+        return draws.mean(axis=0), np.tile(draws.var(axis=0), (2, 1))
+    median = np.median(draws, axis=0)
+    return median, ((np.quantile(draws, [0.025, 0.975], axis=0) - median) / ndtri(0.975)) ** 2
 
 
 def _prior(cases: np.ndarray, expected: Expected, lender: Fit | None, spread: float) -> RiskPrior:
@@ -126,7 +136,7 @@ def _prior(cases: np.ndarray, expected: Expected, lender: Fit | None, spread: fl
     if lender:
         return RiskPrior(lender.risk, np.array(spread), np.array(POOLED_STEP_SCALE), weights)
     deaths = expected.deaths.sum()
-    crude = (deaths + 0.5) / (max(expected.exposure.sum(), deaths) + 1)
+    crude = min((deaths + 1) / (expected.exposure.sum() + 2), HIGHEST_PRIOR_RISK)
     return RiskPrior(np.full(len(cases), logit(crude)), np.array(OWN_LEVEL_SCALE), np.array(OWN_STEP_SCALE), weights)
 
 
@@ -152,5 +162,5 @@ def _rough_moments(expected: Expected, prior: RiskPrior) -> _Moments:
     )
     died = deaths + 1 + np.exp(prior.centre)
     survived = np.maximum(exposure - deaths, 0) + 1 + np.exp(-prior.centre)
-    risk, variance = np.log(died / survived), 1 / died + 1 / survived + FALLBACK_SD**2
+    risk, variance = np.log(died / survived), np.tile(1 / died + 1 / survived + FALLBACK_SD**2, (2, 1))
     return risk, variance, risk + np.log(expected.unseen + FLOOR), variance

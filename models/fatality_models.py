@@ -14,7 +14,7 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
-from .death_recording import ENTRY_BANDS, LATER_BANDS, SPEEDS, as_trials, expected_recording, seen_delays
+from .death_recording import DELAYS, ENTRY_BANDS, LATER_BANDS, SPEEDS, as_trials, expected_recording, seen_delays
 from .latent import latent, log_normal_scale, observe
 
 SITES = ("logit_risk", "logit_pending")
@@ -25,8 +25,8 @@ STRETCH_SD = 0.15
 STRETCH_NODES = np.linspace(-2, 2, 5)
 # Until old cohorts show otherwise, few deaths recorded slowly look like many recorded even more slowly. So the prior
 # lets the hazards of the first weeks go where the data take them, and holds those of the tail.
-ENTRY_SD = np.array([1.2, 1.2, 1.2, 1.0, 1.0, 1.0])
-LATER_SD = np.array([1.0, 1.0, 0.8, 0.6, 0.45, 0.35, 0.3])
+ENTRY_SD = np.array([2.0, 2.0, 2.0, 1.5, 1.5, 1.2])
+LATER_SD = np.array([2.0, 2.0, 1.5, 1.0, 0.8, 0.6, 0.45, 0.35, 0.3])
 BAND_CORRELATION = 0.7
 # Keeps logarithms finite in cells that expect nothing.
 FLOOR = 1e-7
@@ -125,7 +125,7 @@ def assumed_delay(data: AssumedDelayData) -> None:
     _results(logit_risk, logit_risk + jnp.log(mixture @ data.unseen + FLOOR))
     expected = mixture @ (data.exposure @ jax.nn.sigmoid(logit_risk))
     predictor = _logit(expected, data.pool - data.earlier @ expected)
-    size = log_normal_scale("size", 100.0, 1.5)
+    size = log_normal_scale("size", 200.0, 0.7)
     observe(_beta_binomial, predictor, data.trials, size, values=data.deaths, mask=data.trials > 0)
 
 
@@ -143,9 +143,11 @@ def _walk(name: str, scale: Array, weeks: int, knot_weeks: int, tails: float | N
 
 
 def _by_band(name: str, bands: np.ndarray, sd: np.ndarray) -> Array:
-    """[delay]: departures that are alike in neighbouring bands."""
+    """[delay]: departures that are alike in neighbouring bands, and straight between the bands' middles."""
     correlation = BAND_CORRELATION ** np.abs(np.subtract.outer(np.arange(len(sd)), np.arange(len(sd))))
-    return (bands * sd) @ np.linalg.cholesky(correlation) @ latent(name, jnp.ones(len(sd)))
+    middles = DELAYS @ bands / bands.sum(axis=0)
+    spread = np.column_stack([np.interp(DELAYS, middles, unit) for unit in np.diag(sd)])
+    return spread @ np.linalg.cholesky(correlation) @ latent(name, jnp.ones(len(sd)))
 
 
 def _results(*values: Array) -> None:

@@ -3,7 +3,7 @@
 from ..schemas.errors import Notice
 
 _MESSAGES = {
-    "fatality_rows_excluded": "Fatality risk leaves out {count:,} cases that lack a date or were reported before onset.",
+    "fatality_rows_excluded": "Fatality risk leaves out {count:,} cases with a blank date or a report before onset.",
     "no_outcomes": "None of the {count:,} cases has an outcome, so fatality risk is only an upper bound.",
     "assumed_death_delay": (
         "The {count:,} deaths have no dates that link them to onset, so the delay to death is assumed to be {delay}. "

@@ -68,9 +68,12 @@ def _statuses(group: Group) -> np.ndarray:
 
 def _risk_limits(group: Group) -> np.ndarray:
     """[place, week, 3]: the median and 95% limits."""
-    blank = np.full((2, group.cases.shape[1]), np.nan)
-    moments = np.array([(fit.risk, fit.risk_variance) if fit else blank for fit in group.fits])[..., None]
-    return expit(moments[:, 0] + np.sqrt(moments[:, 1]) * ndtri([0.5, 0.025, 0.975]))
+    limits = np.full((*group.cases.shape, 3), np.nan)
+    for place, fit in enumerate(group.fits):
+        if fit:
+            below, above = ndtri(0.975) * np.sqrt(fit.risk_variance)
+            limits[place] = expit([fit.risk, fit.risk - below, fit.risk + above]).T
+    return limits
 
 
 def _known_share(group: Group) -> np.ndarray:

@@ -63,7 +63,7 @@ def build_hierarchy(reported: Iterable[str], regions: pd.DataFrame | None) -> Hi
     for depth, level in enumerate(top_down):
         members = table.groupby(level, sort=True)
         frame = pd.DataFrame({"population": members.population.sum(min_count=1)}).rename_axis("region").reset_index()
-        names = table.name.fillna(table.region) if level == REGION_LEVEL else frame.region
+        names = table.name.astype("str").fillna(table.region) if level == REGION_LEVEL else frame.region
         parent = members[top_down[depth - 1]].first().to_numpy() if depth else [None]
         parent_level = top_down[depth - 1] if depth else None
         frames.append(frame.assign(level=level, name=names, parent_level=parent_level, parent=parent))

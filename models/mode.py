@@ -24,6 +24,8 @@ MAX_HALVINGS = 12
 class Gaussian(NamedTuple):
     hypers: Array  # [h]
     hyper_information: Array  # [h, g]
+    hyper_move: Array  # [h], the last step taken
+    hyper_pace: Array  # the share of a full step that is taken
     latents: Array  # [b, k], the mode
     skew: Array  # [b, k], the mean minus the mode
     root: Array  # [b, k, l]; root.T @ root is the covariance
@@ -41,6 +43,8 @@ def find_mode(flat: FlatModel) -> Gaussian:
     start = Gaussian(
         hypers=flat.start_hypers,
         hyper_information=jnp.eye(len(flat.start_hypers)),
+        hyper_move=jnp.zeros_like(flat.start_hypers),
+        hyper_pace=jnp.ones((), flat.start_latents.dtype),
         latents=flat.start_latents,
         skew=jnp.zeros((blocks, size)),
         root=jnp.zeros((blocks, size, size)),
@@ -95,16 +99,20 @@ def _improve(flat: FlatModel, state: Gaussian) -> Gaussian:
     skew = -jnp.einsum("bkl,bl->bk", covariance, pull) / 2
 
     squares = latents**2 + jnp.diagonal(covariance, axis1=1, axis2=2)
-    hypers, information = state.hypers, state.hyper_information
+    hypers, information, move, pace = state.hypers, state.hyper_information, state.hyper_move, state.hyper_pace
     if len(hypers):
         hyper_gradient, information = _hyper_scores(flat, state, predictor, squares, covariance, cell_variances)
         hyper_step = jnp.linalg.solve(information, hyper_gradient)
+        # Outliers make the expected information too small, and full steps then swing to and fro.
+        pace = jnp.where(move @ hyper_gradient < -move @ information @ move / 2, pace / 2, jnp.minimum(1.2 * pace, 1))
+        move = pace * hyper_step / jnp.maximum(jnp.abs(hyper_step).max() / MAX_HYPER_STEP, 1)
         # Far from the mode, the residuals say nothing about the scales.
-        hypers += jnp.where(reach < MAX_PREDICTOR_STEP, jnp.clip(hyper_step, -MAX_HYPER_STEP, MAX_HYPER_STEP), 0.0)
+        move = jnp.where(reach < MAX_PREDICTOR_STEP, move, 0.0)
+        hypers += move
         remaining += hyper_step @ hyper_gradient
         scales = flat.given(hypers)[0]
     variances = (scales**2 + flat.tail_weights * squares) / (1 + flat.tail_weights)
-    return Gaussian(hypers, information, latents, skew, root, variances, remaining, state.iterations + 1)
+    return Gaussian(hypers, information, move, pace, latents, skew, root, variances, remaining, state.iterations + 1)
 
 
 def _line_search(

@@ -1,0 +1,53 @@
+"""Finds outages and backlogs in the volume of reports."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..schemas.calendar import weekdays
+from .grid import Grid
+
+USUAL_WEEKS = 6
+# Below this many reports a period, silence is not evidence of an outage.
+MIN_USUAL_VOLUME = 15
+OUTAGE_SHARE = 0.2
+BACKLOG_WEEKS = 2
+
+
+def report_volume(grid: Grid, cells: np.ndarray) -> np.ndarray:
+    """[row]: reports that arrived in the report period of the row's first column."""
+    rows, columns = grid.shape
+    period = np.arange(rows)[:, None] + np.arange(columns)
+    return np.bincount(period.ravel(), cells.ravel())[:rows]
+
+
+def outages(grid: Grid, cells: np.ndarray) -> np.ndarray:
+    """[row]: open report periods with a small share of the usual volume, which in daily data is that weekday's."""
+    volume = report_volume(grid, cells)
+    if volume.max() < MIN_USUAL_VOLUME:
+        return np.zeros(len(volume), bool)
+    stride = 7 // grid.calendar.period_days
+    padded = np.concatenate([np.zeros(USUAL_WEEKS * stride), volume])
+    usual = np.median(sliding_window_view(padded[:-1], USUAL_WEEKS * stride)[:, ::stride], axis=1)
+    low = (usual >= MIN_USUAL_VOLUME) & (volume < OUTAGE_SHARE * usual)
+    # An outage outlasts the weeks that set the usual volume.
+    for period in np.flatnonzero(low):
+        later = volume[period + stride :: stride] < OUTAGE_SHARE * usual[period]
+        low[period + stride :: stride] |= np.logical_and.accumulate(later)
+    return low & grid.fitted[:, 0]
+
+
+def disrupted(grid: Grid, cells: np.ndarray) -> np.ndarray:
+    """[row]: report periods that say little about the epidemic: outages, and the backlog after one or after a closure."""
+    days = grid.calendar.period_days
+    last_day = grid.calendar.start(grid.horizons) + grid.first_column_days - 1
+    down = outages(grid, cells)
+    for first, last in grid.closed:
+        down |= (last_day >= first) & (last_day - days < last)
+    return np.convolve(down, np.ones(1 + BACKLOG_WEEKS if grid.weekly else 1 + 7))[: len(down)] > 0
+
+
+def silent_weekdays(report_days: np.ndarray, counts: np.ndarray) -> list[int]:
+    """Weekdays on which nothing arrived, among reports so many and so spread out that it cannot be chance."""
+    if np.abs(counts).sum() < 100 or np.ptp(report_days) < 21:
+        return []
+    return sorted(set(range(7)) - set(weekdays(np.unique(report_days)).tolist()))

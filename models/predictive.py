@@ -1,0 +1,41 @@
+"""From a model's cells to draws of the reports that are still to come."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+from jax.typing import ArrayLike
+
+PENDING_SITES = ("pending_mean", "pending_variance")
+
+
+def negative_binomial(log_mean: Array, size: Array) -> dist.Distribution:
+    return dist.NegativeBinomial2(jnp.exp(log_mean) + 1e-12, size)
+
+
+def record_pending(mean: Array, overdispersion: ArrayLike, pending: np.ndarray) -> None:
+    """Sum the `pending` cells [open row, column] of `mean` [..., row, column], and their variance beyond Poisson's."""
+    numpyro.deterministic("mean", mean)
+    mean = mean[..., -len(pending) :, :] * pending
+    numpyro.deterministic("pending_mean", mean.sum(axis=-1))
+    numpyro.deterministic("pending_variance", (mean**2 * overdispersion).sum(axis=-1))
+
+
+def draw_rates(mean: np.ndarray, variance: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """Poisson rates [open row, draw] from moments [draw, open row].
+
+    One gamma for each row, with the moments of its cells' sum, costs a tenth of one for each cell.
+    """
+    mean, variance = mean.T.astype(np.float64), variance.T.astype(np.float64)
+    shape = np.clip(mean**2 / (variance + 1e-30), 1e-3, 1e8)
+    return (mean * generator.standard_gamma(shape) / shape).astype(np.float32)
+
+
+def share_out(whole: np.ndarray, parts: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Scale each draw of the parts so that they add up to the whole's."""
+    tiny = np.float32(1e-20)
+    factor = whole / sum((part + tiny for part in parts), np.zeros(whole.shape))
+    return [((part + tiny) * factor).astype(np.float32) for part in parts]
