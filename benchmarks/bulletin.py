@@ -1,0 +1,82 @@
+"""The size of a national bulletin, the time to render it, and the time that a browser takes to open it.
+
+python benchmarks/bulletin.py                 simulates and fits 5,570 regions first
+python benchmarks/bulletin.py --out releases  uses the latest release in that folder
+"""
+
+import argparse
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+from nowflow.models import simulate_line_list
+from nowflow.reports import render_bulletin
+from nowflow.schemas.report_settings import ReportSettings
+from nowflow.storage import read_release
+
+AS_OF = "2025-06-28"
+OPENINGS = 5
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "msedge")
+
+
+def publish_simulation(folder: Path, regions: int) -> Path:
+    simulation = simulate_line_list(regions=regions, weeks=52, end=AS_OF, cases=400 * regions)
+    cases, table, out = folder / "cases.parquet", folder / "regions.csv", folder / "releases"
+    simulation.known_by(AS_OF).drop(columns="age").to_parquet(cases)
+    simulation.regions.to_csv(table, index=False)
+    command = ["run", str(cases), "--regions", str(table), "--as-of", AS_OF, "--simulated", "--out", str(out)]
+    subprocess.run([Path(sys.executable).with_name("nowflow"), *command], check=True, stdout=subprocess.DEVNULL)
+    return out
+
+
+def opening_seconds(page_file: Path, browser_path: str) -> tuple[float, float]:
+    """Median wall time until the first charts are drawn, and from choosing a place until its own are."""
+    opened, chosen = [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path)
+        for _ in range(OPENINGS):
+            with browser.new_context(offline=True) as context:
+                page = context.new_page()
+                started = time.perf_counter()
+                page.goto(page_file.as_uri())
+                page.wait_for_selector("#place svg")
+                opened.append(time.perf_counter() - started)
+                started = time.perf_counter()
+                page.locator("#place-table a").last.click()
+                page.wait_for_selector("#place .cards")
+                chosen.append(time.perf_counter() - started)
+    return statistics.median(opened), statistics.median(chosen)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--out", type=Path, help="a folder of releases with more than one region")
+    parser.add_argument("--regions", type=int, default=5570, help="how many regions to simulate")
+    parser.add_argument("--geojson", type=Path, help="boundaries, to include the map")
+    arguments = parser.parse_args()
+    browser_path = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if browser_path is None:
+        parser.error(f"no browser was found. Put one of these on PATH: {', '.join(BROWSERS)}")
+
+    with tempfile.TemporaryDirectory() as scratch:
+        release = read_release(arguments.out or publish_simulation(Path(scratch), arguments.regions))
+        print(f"{len(release.tables['places']):,} places, {len(release.tables['nowcast']):,} nowcast rows")
+        print(f"{'hide_below':>10} {'size, MB':>9} {'render, CPU s':>14} {'open, s':>8} {'choose a place, s':>18}")
+        for hide_below in (None, 5):
+            started = time.process_time()
+            html = render_bulletin(release, ReportSettings(geojson=arguments.geojson, hide_below=hide_below))
+            rendering = time.process_time() - started
+            page_file = Path(scratch) / "report.html"
+            megabytes = page_file.write_bytes(html.encode()) / 1e6
+            opened, chosen = opening_seconds(page_file, browser_path)
+            print(f"{hide_below or 'off':>10} {megabytes:>9.1f} {rendering:>14.1f} {opened:>8.2f} {chosen:>18.2f}")
+
+
+if __name__ == "__main__":
+    main()

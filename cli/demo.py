@@ -1,0 +1,54 @@
+"""`nowflow demo`: one real city and one simulated state, through the whole pipeline."""
+
+from datetime import date
+from pathlib import Path
+
+from ..data import BELO_HORIZONTE
+from ..schemas.errors import InputError
+from ..schemas.settings import Settings
+from .launch import prefect_server, quick_imports
+
+_SIMULATED_AS_OF = date(2025, 6, 28)
+
+
+def demo(out: Path) -> None:
+    out = out.absolute()
+    with prefect_server() as server:
+        with quick_imports():
+            from ..flows import weekly_flow
+
+        city = Settings(
+            files=[str(BELO_HORIZONTE)],
+            as_of=date(2022, 3, 27),
+            title="Severe respiratory illness, Belo Horizonte",
+            out=out / "belo-horizonte",
+        )
+        state = _simulated_state(out)
+        server.wait_until_ready()
+        print("\nReal data: the Ministry of Health's weekly counts for Belo Horizonte")
+        weekly_flow(city)
+        print("\nSimulated data: a state's line list, with outcomes")
+        weekly_flow(state)
+    print("\nOpen either bulletin in a browser. For your own data, start with `nowflow check FILE`.")
+
+
+def _simulated_state(out: Path) -> Settings:
+    """The files stay, as an example of a source."""
+    from ..models import simulate_line_list
+
+    simulation = simulate_line_list(regions=24, end=_SIMULATED_AS_OF, seed=1)
+    cases, regions = out / "simulated-cases.csv", out / "simulated-regions.csv"
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The demo cannot write in {out}: {error.strerror}. Choose another --out.") from None
+    simulation.known_by(_SIMULATED_AS_OF).to_csv(cases, index=False)
+    simulation.regions.to_csv(regions, index=False)
+    return Settings(
+        files=[str(cases)],
+        regions=regions,
+        as_of=_SIMULATED_AS_OF,
+        title="A simulated state",
+        simulated=True,
+        out=out / "simulated-state",
+    )

@@ -1,0 +1,75 @@
+"""The entry point: runs a command, and turns its failure into one message and an exit status."""
+
+import argparse
+import io
+import sys
+
+from ..schemas.errors import InputError
+from ..schemas.settings import SETTINGS_FILE, Settings, load_settings
+from .flags import given_settings
+from .parser import parse_arguments
+
+__all__ = ["main"]
+
+
+def main(argv: list[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A place's name must not fail a run whose output goes to a file in a narrow code page.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    try:
+        _dispatch(parse_arguments(sys.argv[1:] if argv is None else argv))
+    except InputError as error:
+        print(f"nowflow: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        print(f"nowflow: {error.strerror if error.strerror and not error.filename else error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("nowflow: interrupted. Releases that were finished are intact.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _dispatch(arguments: argparse.Namespace) -> None:
+    """Each command imports only what it needs."""
+    match arguments.command:
+        case "check":
+            from .check import check
+
+            check(_source_settings(arguments), arguments.json)
+        case "init":
+            from .init import init
+
+            init(load_settings(**given_settings(arguments)), arguments.destination)
+        case "export":
+            from .export import export
+
+            export(arguments)
+        case "demo":
+            from .demo import demo
+
+            demo(arguments.out)
+        case "serve":
+            from .serve import serve
+
+            serve(arguments.configs + arguments.config or [SETTINGS_FILE], given_settings(arguments))
+        case _:
+            settings = _source_settings(arguments)
+            if arguments.command == "backfill":
+                settings.backfill_range()
+            from .launch import run_flow
+
+            run_flow(arguments.command, settings)
+
+
+def _source_settings(arguments: argparse.Namespace) -> Settings:
+    config = arguments.config or (SETTINGS_FILE if SETTINGS_FILE.is_file() else None)
+    settings = load_settings(config, **given_settings(arguments))
+    if not settings.files:
+        raise InputError(
+            f"No source was given. Name a file, as in `nowflow {arguments.command} cases.csv`, "
+            f"or set files in {config or SETTINGS_FILE}."
+        )
+    if config and not arguments.config and arguments.command != "check":
+        print(f"Using the settings in {config}")
+    return settings

@@ -1,0 +1,119 @@
+"""Starting and stopping a Prefect server, without importing its code into this process."""
+
+import os
+import secrets
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import httpx
+from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_current_settings, temporary_settings
+
+from ..schemas.errors import InputError
+from . import server_process
+
+_START_SECONDS = 300
+_ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+@dataclass(frozen=True)
+class Server:
+    api_url: str
+    process: subprocess.Popen[str] | None = None  # None for a server that someone else runs
+
+    def wait_until_ready(self) -> None:
+        if self.process is None:
+            _require_answer(self.api_url)
+            return
+        deadline = time.monotonic() + _START_SECONDS
+        while self.process.poll() is None and time.monotonic() < deadline:
+            try:
+                httpx.get(f"{self.api_url}/health", trust_env=False, verify=False).raise_for_status()
+                return
+            except httpx.HTTPError:
+                time.sleep(0.1)
+        raise ConnectionError(
+            f"Prefect's server did not start. If its database in {get_current_settings().home} is damaged or "
+            "cannot be written, set PREFECT_HOME to another folder."
+        )
+
+
+def _require_answer(api_url: str) -> None:
+    from prefect import get_client
+
+    remedy = "Start it or correct PREFECT_API_URL. With that unset, nowflow runs a server of its own."
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello()
+    except httpx.HTTPError as error:
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code == httpx.codes.UNAUTHORIZED:
+            raise InputError(f"{api_url} needs a password. Set PREFECT_API_AUTH_STRING to USER:PASSWORD.") from None
+        raise ConnectionError(f"No Prefect server answers at {api_url}. {remedy}") from None
+
+
+def configured_server() -> Server | None:
+    """The server that PREFECT_API_URL or the active Prefect profile names."""
+    url = get_current_settings().api.url
+    return Server(url) if url else None
+
+
+@contextmanager
+def temporary_server() -> Iterator[Server]:
+    """A server for one command, which is still starting when this returns. Its runs stay in Prefect's database."""
+    options = {"PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
+    with _started("127.0.0.1", 0, "temporary", f"nowflow:{secrets.token_hex()}", options) as server:
+        yield server
+
+
+@contextmanager
+def lasting_server(host: str, port: int) -> Iterator[Server]:
+    """A server with the UI and the scheduler."""
+    secret = get_current_settings().server.api.auth_string
+    password = secret.get_secret_value() if secret else ""
+    if not password.rpartition(":")[2] and not server_process.is_loopback(host):
+        raise InputError(
+            f"Listening on {host} would let anyone who reaches this machine run code on it. "
+            "Set PREFECT_SERVER_API_AUTH_STRING to USER:PASSWORD, or leave --host out."
+        )
+    # Relative, so that the UI finds the API under whichever name the browser used.
+    with _started(host, port, "lasting", password, {"PREFECT_UI_API_URL": "/api"}) as server:
+        yield server
+
+
+@contextmanager
+def _started(host: str, port: int, kind: str, password: str, options: dict[str, str]) -> Iterator[Server]:
+    environment = {**options, **os.environ, "PREFECT_API_DATABASE_MIGRATE_ON_START": "false"}
+    environment.pop("PREFECT_SERVER_API_AUTH_STRING", None)
+    if password:
+        environment["PREFECT_SERVER_API_AUTH_STRING"] = password
+    # -P keeps the working folder off the import path. A group of its own keeps Ctrl+C from stopping the server
+    # before the run has recorded its end.
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", server_process.__name__, host, str(port), kind],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL if kind == "temporary" else None,
+        text=True,
+        env=environment,
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    ) as process:
+        assert process.stdout
+        answer = process.stdout.readline().strip()
+        if not answer.isdigit():
+            raise InputError(f"The server cannot listen on {host}:{port}: {answer}. Choose another --port or --host.")
+        address = _ANY_ADDRESS.get(host, host)
+        _bypass_proxy(address)
+        url = f"http://{f'[{address}]' if ':' in address else address}:{answer}/api"
+        with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: password or None}):
+            yield Server(url, process)
+
+
+def _bypass_proxy(address: str) -> None:
+    """Offices often set a proxy for everything, and it cannot reach this machine's own server."""
+    listed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    if any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in os.environ):
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = f"{listed},{address}" if listed else address

@@ -1,0 +1,109 @@
+"""A Prefect server in a process of its own, which ends when its parent does, even if the parent is killed.
+
+`server.py` runs it as `python -m nowflow.deployments.server_process HOST PORT KIND`, holding its input open.
+"""
+
+import gc
+import ipaddress
+import os
+import socket
+import sys
+import threading
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any
+from urllib.parse import urlsplit
+
+_SHUTDOWN_SECONDS = 10
+
+Application = Callable[[dict[str, Any], Any, Any], Awaitable[None]]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def refusing_other_sites(application: Application) -> Application:
+    """Without a password, any web page open on this machine could otherwise make the server run code."""
+    from starlette.responses import PlainTextResponse
+
+    async def guarded(scope: dict[str, Any], receive: Any, send: Any) -> None:
+        headers = {name: value.decode("latin-1") for name, value in scope.get("headers", ())}
+        host = headers.get(b"host", "localhost")
+        same_origin = b"origin" not in headers or urlsplit(headers[b"origin"]).netloc == host
+        if same_origin and is_loopback(urlsplit(f"//{host}").hostname or ""):
+            await application(scope, receive, send)
+        else:
+            await PlainTextResponse("Without a password, only local addresses are served.", 403)(scope, receive, send)
+
+    return guarded
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """Tell the parent the port, or why there is none, before anything slow is imported."""
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        print(error.strerror, flush=True)
+        sys.exit(1)
+    print(listener.getsockname()[1], flush=True)
+    return listener
+
+
+def _follow_parent(servers: list[Any], migrating: "threading.Lock") -> None:
+    while os.read(sys.stdin.fileno(), 1):
+        pass
+    migrating.acquire()  # a migration that is cut short can leave the database unusable
+    for server in servers:
+        server.should_exit = True
+        time.sleep(_SHUTDOWN_SECONDS)
+    os._exit(0)
+
+
+def _migrate_database() -> None:
+    """Two servers that start together on a new database would both try to create its tables."""
+    import asyncio
+
+    from filelock import FileLock
+    from prefect.server.database import provide_database_interface
+    from prefect.settings import get_current_settings
+
+    async def migrate() -> None:
+        database = provide_database_interface()
+        await database.create_db()
+        await (await database.engine()).dispose()
+
+    settings = get_current_settings()
+    settings.home.mkdir(parents=True, exist_ok=True)
+    with FileLock(settings.home / "nowflow-migration.lock"):
+        asyncio.run(migrate())
+
+
+def main(host: str, port: int, kind: str) -> None:
+    listener = _listen(host, port)
+    gc.disable()  # start-up only adds objects, and searching them for cycles would double its time
+    import uvicorn
+    from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
+
+    # Only now, because on Windows a thread that waits on standard input can hold up the loading of a library.
+    servers: list[uvicorn.Server] = []
+    migrating = threading.Lock()
+    threading.Thread(target=_follow_parent, args=(servers, migrating), daemon=True).start()
+    with migrating:
+        _migrate_database()
+    application: Any = create_app(ephemeral=kind == "temporary")
+    if get_current_settings().server.api.auth_string is None:
+        application = refusing_other_sites(application)
+    gc.freeze()
+    gc.enable()
+    servers.append(uvicorn.Server(uvicorn.Config(application, log_level="error", timeout_graceful_shutdown=1)))
+    servers[0].run([listener])
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], int(sys.argv[2]), sys.argv[3])

@@ -1,0 +1,26 @@
+"""What the three flows share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+from prefect import Flow, flow
+
+from ..schemas.settings import Settings, load_settings
+from ..tasks.alerts import notify_failure
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def pipeline(name: str) -> Callable[[Callable[P, R]], Flow[P, R]]:
+    """A flow that tells the webhook when it fails, and stores no result."""
+    return flow(name=name, persist_result=False, on_failure=[notify_failure], on_crashed=[notify_failure])
+
+
+def settings_from(settings: Settings | Path) -> Settings:
+    return settings if isinstance(settings, Settings) else load_settings(settings)
+
+
+def label_of(settings: Settings) -> str:
+    return settings.name or settings.title or settings.out.absolute().name

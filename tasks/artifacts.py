@@ -1,0 +1,51 @@
+"""What a run shows in Prefect's UI."""
+
+import base64
+import io
+import json
+from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
+
+from ..reports import plot_nowcast
+from ..schemas.release import QualityResult, Release
+from ..storage.store_layout import BULLETIN
+from .headline import caveats, headline_table, headline_text, total_rows
+from .progress import say, warn
+from .step import step
+
+
+def show_table(key: str, table: pd.DataFrame, description: str) -> None:
+    # Through JSON, because Prefect rejects NumPy's numbers and dates.
+    create_table_artifact(json.loads(table.to_json(orient="records", double_precision=3)), key, description)
+
+
+def show_quality(results: Sequence[QualityResult]) -> None:
+    show_table("quality", pd.DataFrame([result.model_dump() for result in results]), "The quality gate's checks")
+
+
+def show_weeks(outcomes: Mapping[date, str]) -> None:
+    show_table("weeks", pd.DataFrame({"as_of": map(str, outcomes), "outcome": outcomes.values()}), "The past weeks")
+
+
+@step
+def show_release(release: Release, folder: Path) -> None:
+    for caveat in caveats(release.manifest):
+        warn(caveat)
+    say(f"\n{headline_text(release)}\nRelease:  {folder}\nBulletin: {folder / BULLETIN}")
+    show_table("diagnostics", _fit_counts(release.tables["diagnostics"]), "How the series were fitted")
+    total = total_rows(release.tables["nowcast"])
+    if not total.empty:
+        show_table("headline", headline_table(release), f"Cases in all regions as of {release.manifest.as_of}")
+        image = io.BytesIO()
+        plot_nowcast(total).savefig(image, format="png", dpi=90)
+        chart = f"![The nowcast of the total](data:image/png;base64,{base64.b64encode(image.getvalue()).decode()})"
+        create_markdown_artifact(chart, "chart", "Reported cases and the nowcast")
+
+
+def _fit_counts(diagnostics: pd.DataFrame) -> pd.DataFrame:
+    groups = diagnostics.groupby(["estimate", "level", "status"], sort=False)
+    return groups.agg(series=("region", "size"), converged=("converged", "sum")).reset_index()

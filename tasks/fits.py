@@ -1,0 +1,76 @@
+"""The nowcast and the fatality fit."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ..models import fatality_risk, nowcast
+from ..models.batches import Mapper
+from ..schemas.calendar import Weekday
+from ..schemas.errors import Notice, NowflowWarning
+from ..schemas.extract import Extract
+from ..schemas.fatality_settings import FatalitySettings
+from ..schemas.nowcast_settings import NowcastSettings
+from ..schemas.settings import Settings
+from .step import step
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One model's share of a release. It has no tables where `missing_because` says why."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+    max_delay: int | None = None
+    missing_because: str | None = None
+
+
+@step
+def fit_nowcast(extract: Extract, settings: Settings, mapper: Mapper | None) -> Estimates:
+    if extract.counts is None:
+        return Estimates(missing_because="A series of cases and deaths has no report dates.")
+    options = settings.values_of(NowcastSettings)
+    with _notices_unprinted():
+        result = nowcast(extract.counts, as_of=extract.as_of, regions=extract.regions, mapper=mapper, **options)
+        tables = {
+            "nowcast": result.summary,
+            "trend": result.trends,
+            "triangle": result.triangle,
+            "delay": result.delays,
+            "diagnostics": result.diagnostics,
+            "places": result.places,
+        }
+        if settings.timestep == "day":
+            tables["nowcast_weekly"] = result.to_weeks().summary
+        if settings.save_draws:
+            tables["draws"] = result.draws
+    return Estimates(tables, result.notices, result.max_delay)
+
+
+@step
+def fit_fatality(extract: Extract, settings: Settings, week_start: Weekday, mapper: Mapper | None) -> Estimates:
+    outcomes = extract.series if extract.cases is None else extract.cases
+    if outcomes is None:
+        return Estimates(missing_because="The source has no outcomes. If a column holds them, name it with --outcome.")
+    if not settings.fatality:
+        return Estimates(missing_because="Fatality risk was turned off in the settings.")
+    with _notices_unprinted():
+        result = fatality_risk(
+            outcomes,
+            as_of=extract.as_of,
+            regions=extract.regions,
+            week_start=week_start,
+            inference=settings.inference,
+            draws=settings.draws,
+            seed=settings.seed,
+            mapper=mapper,
+            **settings.values_of(FatalitySettings),
+        )
+    tables = {"fatality": result.summary, "diagnostics": result.diagnostics, "places": result.places}
+    return Estimates(tables, result.notices)
+
+
+def _notices_unprinted() -> warnings.catch_warnings:
+    """The release publishes them instead."""
+    return warnings.catch_warnings(action="ignore", category=NowflowWarning)

@@ -1,0 +1,69 @@
+"""Telling the terminal and Prefect's UI what a run is doing."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+from prefect import get_client, get_run_logger
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.runtime import flow_run
+
+# The command gives this logger a handler. Elsewhere Prefect's own prints the same lines.
+_TERMINAL = logging.getLogger("nowflow")
+_TERMINAL.addHandler(logging.NullHandler())
+_TERMINAL.propagate = False
+
+
+def say(message: str, level: int = logging.INFO) -> None:
+    get_run_logger().log(level, message)
+    _TERMINAL.log(level, message if level == logging.INFO else f"Warning: {message}")
+
+
+def warn(message: str) -> None:
+    say(message, logging.WARNING)
+
+
+def name_run(name: str) -> None:
+    """Runs are renamed once their date is known, which may be only after reading."""
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(flow_run.id, name)
+
+
+class ProgressBar:
+    """The run's progress artifact."""
+
+    def __init__(self, description: str, steps: int) -> None:
+        self._artifact: Any = create_progress_artifact(0.0, description=description)
+        self._steps, self._done = steps, 0
+
+    def advance(self) -> None:
+        self._done += 1
+        update_progress_artifact(self._artifact, 100 * self._done / self._steps)
+
+
+class Stages:
+    """Times the stages of one release. With a progress bar, it also announces them."""
+
+    NAMES: ClassVar = {
+        "read": "Reading the source",
+        "gate": "Checking its quality",
+        "nowcast": "Fitting the nowcast",
+        "fatality": "Fitting fatality risk",
+        "publish": "Writing the bulletin and the release",
+    }
+
+    def __init__(self, *, announced: bool) -> None:
+        self.seconds: dict[str, float] = {}
+        self._bar = ProgressBar("Stages done", len(self.NAMES)) if announced else None
+
+    @contextmanager
+    def __call__(self, name: str) -> Iterator[None]:
+        if self._bar:
+            say(f"[{len(self.seconds) + 1}/{len(self.NAMES)}] {self.NAMES[name]}")
+        started = time.perf_counter()
+        yield
+        self.seconds[name] = round(time.perf_counter() - started, 3)
+        if self._bar:
+            self._bar.advance()

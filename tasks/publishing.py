@@ -1,0 +1,107 @@
+"""Putting a release together and publishing it."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from ..reports import render_bulletin
+from ..schemas.calendar import Weekday
+from ..schemas.columns import empty_table, validate
+from ..schemas.extract import Extract
+from ..schemas.keys import ALL_AGES
+from ..schemas.release import RELEASE_TABLES, Manifest, Mode, QualityResult, Release
+from ..schemas.settings import Settings
+from ..storage import list_releases, read_manifest, read_table
+from ..storage.store_reading import DamagedReleaseError
+from ..storage.store_writing import write_release
+from .fits import Estimates
+from .plausibility import case_totals, reports_of
+from .provenance import definition_of, fingerprint_of, inputs_of, recorded_settings
+from .step import step
+
+KEPT_LIVE = "kept the live release"
+
+_PAST_RELEASES = 26
+_PAST_ROWS = [("age_group", "==", ALL_AGES), ("horizon", "==", 0)]
+_ALWAYS_PUBLISHED = ("nowcast", "trend", "triangle", "delay", "diagnostics", "places")
+
+
+@step
+def assemble_release(
+    extract: Extract,
+    quality: Sequence[QualityResult],
+    counts: Estimates,
+    risk: Estimates,
+    settings: Settings,
+    week_start: Weekday,
+    mode: Mode,
+) -> Release:
+    tables = risk.tables | counts.tables | {"excluded": extract.faults}
+    if counts.tables and risk.tables:
+        both = pd.concat([counts.tables["diagnostics"], risk.tables["diagnostics"]])
+        tables["diagnostics"] = validate(RELEASE_TABLES["diagnostics"], both)
+    tables |= {name: empty_table(RELEASE_TABLES[name]) for name in _ALWAYS_PUBLISHED if name not in tables}
+    cases, recent_cases = case_totals(reports_of(extract), extract.as_of)
+    notices = {notice.message: notice for notice in (*extract.notices, *counts.notices, *risk.notices)}
+    manifest = Manifest(
+        package_version=version("nowflow"),
+        as_of=extract.as_of,
+        created_at=datetime.now(UTC),
+        mode=mode,
+        title=settings.title,
+        simulated=settings.simulated,
+        settings=recorded_settings(settings),
+        seed=settings.seed,
+        timestep=settings.timestep,
+        max_delay=counts.max_delay or 0,
+        inputs=inputs_of(extract, settings),
+        rows_read=extract.rows_read,
+        rows_used=extract.rows_used,
+        excluded=extract.excluded,
+        last_report=extract.last_report,
+        quality=list(quality),
+        notices=list(notices.values()),
+        no_fatality_reason=risk.missing_because,
+        week_start=week_start,
+        tables=list(tables),
+        definition=definition_of(extract, settings),
+        fingerprint=fingerprint_of(extract, settings),
+        cases=cases,
+        recent_cases=recent_cases,
+    )
+    return Release(manifest, tables)
+
+
+@step
+def publish_release(release: Release, settings: Settings, seconds: dict[str, float]) -> Path | None:
+    """The release's folder, or None where a backfill finds that a live release has taken the date meanwhile."""
+    started = time.perf_counter()
+    bulletin = render_bulletin(release, settings, _past_nowcasts(settings.out, release.manifest.as_of))
+    timed = release.manifest.model_copy(
+        update={"seconds": seconds | {"bulletin": round(time.perf_counter() - started, 3)}}
+    )
+    replace_live = timed.mode == "live" or settings.force
+    return write_release(settings.out, Release(timed, release.tables), bulletin, replace_live=replace_live)
+
+
+def reason_to_keep(as_of: date, fingerprint: str, settings: Settings) -> str | None:
+    """Why a backfill should leave a date as it is, if it should."""
+    if settings.force or as_of not in list_releases(settings.out):
+        return None
+    manifest = read_manifest(settings.out, as_of)
+    if manifest.mode == "live":
+        return KEPT_LIVE
+    return "unchanged" if manifest.fingerprint == fingerprint else None
+
+
+def _past_nowcasts(out: Path, as_of: date) -> pd.DataFrame | None:
+    frames = []
+    for day in [day for day in list_releases(out) if day < as_of][-_PAST_RELEASES:]:
+        with suppress(DamagedReleaseError):  # one spoilt old release must not stop this week's
+            frames.append(read_table(out, "nowcast", as_of=day, filters=_PAST_ROWS))
+    return pd.concat(frames, ignore_index=True) if frames else None
