@@ -11,6 +11,7 @@ A model is a module-level function of one named tuple of arrays. It declares:
 Latent values and the predictor may share a leading axis of blocks that interact only through the hyperparameters.
 """
 
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -28,6 +29,9 @@ Model = Callable[[Any], None]
 Family = Callable[..., dist.Distribution]
 
 OBSERVED = "observed"
+
+# NumPyro has one stack of handlers for all threads.
+_TRACING = threading.RLock()
 
 
 def hyperparameter(name: str, prior: dist.Distribution, start: ArrayLike) -> Array:
@@ -74,7 +78,8 @@ class FlatModel:
                 return None
             return jnp.zeros(site["fn"].shape()) + site["infer"].get("start", 0.0)
 
-        sites = handlers.trace(handlers.substitute(model, substitute_fn=start)).get_trace(data)
+        with _TRACING:
+            sites = handlers.trace(handlers.substitute(model, substitute_fn=start)).get_trace(data)
         roles = {name: site.get("infer", {}).get("role") for name, site in sites.items()}
         self._hyper = {name: sites[name] for name, role in roles.items() if role == "hyper"}
         self._latent = {name: sites[name] for name, role in roles.items() if role == "latent"}
@@ -111,7 +116,8 @@ class FlatModel:
         ends = np.cumsum([site["value"].shape[-1] for site in self._latent.values()])
         for (name, site), part in zip(self._latent.items(), jnp.split(latents, ends[:-1], axis=-1), strict=True):
             values[name] = part.reshape(site["value"].shape)
-        return dict(handlers.trace(handlers.substitute(self._model, values)).get_trace(self._data))
+        with _TRACING:
+            return dict(handlers.trace(handlers.substitute(self._model, values)).get_trace(self._data))
 
     def predictor(self, latents: Array) -> Array:
         """[block, cell]"""
