@@ -1,6 +1,6 @@
 """`nowflow demo`: one real city and one simulated state, through the whole pipeline."""
 
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 from ..data import BELO_HORIZONTE
@@ -23,17 +23,18 @@ def demo(out: Path) -> None:
             title="Severe respiratory illness, Belo Horizonte",
             out=out / "belo-horizonte",
         )
-        state = _simulated_state(out)
+        state, truth = _simulated_state(out)
         server.wait_until_ready()
         print("\nReal data: the Ministry of Health's weekly counts for Belo Horizonte")
         weekly_flow(city)
         print("\nSimulated data: a state's line list, with outcomes")
         weekly_flow(state)
+        print(f"The simulator knows the truth: that last week will have {truth:,} cases in the end.")
     print("\nOpen either bulletin in a browser. For your own data, start with `nowflow check FILE`.")
 
 
-def _simulated_state(out: Path) -> Settings:
-    """The files stay, as an example of a source."""
+def _simulated_state(out: Path) -> tuple[Settings, int]:
+    """Its settings, and the true count of its last week. The files stay, as an example of a source."""
     from ..models import simulate_line_list
 
     simulation = simulate_line_list(regions=24, end=_SIMULATED_AS_OF, seed=1)
@@ -44,7 +45,7 @@ def _simulated_state(out: Path) -> Settings:
         raise InputError(f"The demo cannot write in {out}: {error.strerror}. Choose another --out.") from None
     simulation.known_by(_SIMULATED_AS_OF).to_csv(cases, index=False)
     simulation.regions.to_csv(regions, index=False)
-    return Settings(
+    settings = Settings(
         files=[str(cases)],
         regions=regions,
         as_of=_SIMULATED_AS_OF,
@@ -52,3 +53,4 @@ def _simulated_state(out: Path) -> Settings:
         simulated=True,
         out=out / "simulated-state",
     )
+    return settings, int((simulation.cases["onset_date"].dt.date > _SIMULATED_AS_OF - timedelta(weeks=1)).sum())

@@ -53,7 +53,7 @@ def prefect_server() -> Iterator["Server"]:
     try:
         with nullcontext(configured) if configured else temporary_server() as server:
             if not configured:
-                print("Starting")
+                print("Starting Prefect and loading the models")
             yield server
     finally:
         terminal.removeHandler(handler)

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import signal
 import sys
 
 from ..schemas.errors import InputError
@@ -16,6 +17,8 @@ def main(argv: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A place's name must not fail a run whose output goes to a file in a narrow code page.
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    # A service manager's stop then tidies up as Ctrl+C does, and leaves no temporary copy of a source.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         _dispatch(parse_arguments(sys.argv[1:] if argv is None else argv))
     except InputError as error:
@@ -23,6 +26,9 @@ def main(argv: list[str] | None = None) -> int:
         return 2
     except OSError as error:
         print(f"nowflow: {error.strerror if error.strerror and not error.filename else error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("nowflow: out of memory. Lower --draws, or leave out --save-draws or age groups.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("nowflow: interrupted. Releases that were finished are intact.", file=sys.stderr)

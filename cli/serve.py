@@ -30,8 +30,8 @@ def serve(configs: Sequence[Path], overrides: dict[str, Any]) -> None:
         server.wait_until_ready()
         runner = new_runner()
         for settings in sources:
-            register(runner, settings, max(list_releases(settings.out), default=None))
-            print(f"{settings.name}: publishes to {settings.out} on the schedule '{settings.schedule}'.")
+            due = register(runner, settings, max(list_releases(settings.out), default=None))
+            print(f"{settings.name}: publishes to {settings.out}. Its next run is that of {due:%A %Y-%m-%d %H:%M %Z}.")
             if settings.as_of:
                 print(f"{settings.name}: as_of is left out, because a scheduled run takes its date from the schedule.")
         print(f"Serving. The UI is at {server.api_url.removesuffix('/api')}; Ctrl+C stops.")

@@ -26,8 +26,11 @@ def new_runner() -> Runner:
     return Runner(name="nowflow", limit=_RUNS_AT_ONCE, pause_on_shutdown=False)
 
 
-def register(runner: Runner, settings: Settings, newest_release: date | None) -> None:
-    """Register a source's weekly run, backfill and evaluation, and make up for a weekly run that was missed."""
+def register(runner: Runner, settings: Settings, newest_release: date | None) -> datetime:
+    """Register a source's weekly run, backfill and evaluation, and return when the next weekly run is due.
+
+    That time has passed already where a run was missed, which is then made up for.
+    """
     zone = settings.timezone or get_localzone_name() or "UTC"
     # A date or a force left in the file would otherwise apply to every week to come.
     parameters = settings.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude={"as_of", "force"})
@@ -45,10 +48,13 @@ def register(runner: Runner, settings: Settings, newest_release: date | None) ->
     weekly = deploy(weekly_flow, settings.schedule)
     deploy(backfill_flow, None)
     deploy(evaluation_flow, settings.evaluation_schedule)
-    slot = next(CronSim(settings.schedule, datetime.now(ZoneInfo(zone)), reverse=True), None)
+    now = datetime.now(ZoneInfo(zone))
+    slot = next(CronSim(settings.schedule, now, reverse=True), None)
     # The run of a slot stands for one of the seven days before it.
     if slot and settings.catch_up and newest_release and newest_release < slot.date() - timedelta(weeks=1):
         _run_missed_slot(weekly, slot)
+        return slot
+    return next(CronSim(settings.schedule, now))
 
 
 def _run_missed_slot(deployment_id: UUID, slot: datetime) -> None:

@@ -15,7 +15,7 @@ from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, get_curre
 from ..schemas.errors import InputError
 from . import server_process
 
-_START_SECONDS = 300
+_START_SECONDS, _SENDING_SECONDS = 300, 30
 _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -29,12 +29,13 @@ class Server:
             _require_answer(self.api_url)
             return
         deadline = time.monotonic() + _START_SECONDS
-        while self.process.poll() is None and time.monotonic() < deadline:
-            try:
-                httpx.get(f"{self.api_url}/health", trust_env=False, verify=False).raise_for_status()
-                return
-            except httpx.HTTPError:
-                time.sleep(0.1)
+        with httpx.Client(trust_env=False) as client:
+            while self.process.poll() is None and time.monotonic() < deadline:
+                try:
+                    client.get(f"{self.api_url}/health").raise_for_status()
+                    return
+                except httpx.HTTPError:
+                    time.sleep(0.1)
         raise ConnectionError(
             f"Prefect's server did not start. If its database in {get_current_settings().home} is damaged or "
             "cannot be written, set PREFECT_HOME to another folder."
@@ -63,7 +64,11 @@ def configured_server() -> Server | None:
 @contextmanager
 def temporary_server() -> Iterator[Server]:
     """A server for one command, which is still starting when this returns. Its runs stay in Prefect's database."""
-    options = {"PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
+    options = {
+        "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+        # Nobody is watching it, so the states of tasks can be saved many at a time.
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+    }
     with _started("127.0.0.1", 0, "temporary", f"nowflow:{secrets.token_hex()}", options) as server:
         yield server
 
@@ -109,7 +114,19 @@ def _started(host: str, port: int, kind: str, password: str, options: dict[str, 
         _bypass_proxy(address)
         url = f"http://{f'[{address}]' if ':' in address else address}:{answer}/api"
         with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: password or None}):
-            yield Server(url, process)
+            try:
+                yield Server(url, process)
+            finally:
+                _send_last_records()
+
+
+def _send_last_records() -> None:
+    """Prefect sends logs and the states of tasks in the background, and the last ones would find the server gone."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (EventsWorker, APILogWorker):
+        worker.drain_all(timeout=_SENDING_SECONDS)
 
 
 def _bypass_proxy(address: str) -> None:

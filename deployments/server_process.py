@@ -53,8 +53,15 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _follow_parent(servers: list[Any], migrating: "threading.Lock") -> None:
-    while os.read(sys.stdin.fileno(), 1):
+def _take_input() -> int:
+    """On Windows, libraries cannot load while a thread waits on standard input, so the pipe gets another number."""
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    return pipe
+
+
+def _follow_parent(pipe: int, servers: list[Any], migrating: "threading.Lock") -> None:
+    while os.read(pipe, 1):
         pass
     migrating.acquire()  # a migration that is cut short can leave the database unusable
     for server in servers:
@@ -84,15 +91,15 @@ def _migrate_database() -> None:
 
 def main(host: str, port: int, kind: str) -> None:
     listener = _listen(host, port)
+    servers: list[Any] = []
+    migrating = threading.Lock()
+    threading.Thread(target=_follow_parent, args=(_take_input(), servers, migrating), daemon=True).start()
+
     gc.disable()  # start-up only adds objects, and searching them for cycles would double its time
     import uvicorn
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
-    # Only now, because on Windows a thread that waits on standard input can hold up the loading of a library.
-    servers: list[uvicorn.Server] = []
-    migrating = threading.Lock()
-    threading.Thread(target=_follow_parent, args=(servers, migrating), daemon=True).start()
     with migrating:
         _migrate_database()
     application: Any = create_app(ephemeral=kind == "temporary")

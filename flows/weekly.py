@@ -4,10 +4,12 @@ from pathlib import Path
 
 from prefect.runtime import deployment, flow_run
 
+from ..schemas.errors import InputError
 from ..schemas.settings import Settings
 from ..tasks.artifacts import show_release
 from ..tasks.progress import Stages, name_run, warn
 from ..tasks.provenance import fingerprint_of
+from ..tasks.read_ahead import seconds_ahead
 from ..tasks.source import read_source, take_extract, week_start_of
 from ..tasks.weeks import missed_weeks, scheduled_as_of
 from ..tasks.workers import open_workers
@@ -23,7 +25,7 @@ def weekly_flow(settings: Settings | Path) -> Path:
     scheduled = deployment.id is not None and settings.as_of is None
     name_run(label_of(settings))
     stage = Stages(announced=True)
-    with stage("read"):
+    with stage("read", seconds_ahead(settings)):
         source = read_source(settings)
         extract = take_extract(source, settings.as_of, settings)
         if scheduled:
@@ -37,6 +39,9 @@ def weekly_flow(settings: Settings | Path) -> Path:
         assert folder, "only a backfill gives way to another release"
         show_release(release, folder)
         if scheduled and (missed := missed_weeks(extract.as_of, settings)):
-            warn(f"Catching up {len(missed)} missed weeks, as backfills.")
-            backfill_weeks(source, missed, fingerprint_of(extract, settings), settings, mapper)
+            warn(f"Catching up on the weeks that have no release, as backfills: {', '.join(map(str, missed))}.")
+            try:
+                backfill_weeks(source, missed, fingerprint_of(extract, settings), settings, mapper)
+            except InputError as error:  # this week's release stands, and an old fault must not fail every run to come
+                warn(str(error))
     return folder

@@ -106,8 +106,8 @@ class ServeSettings(BaseModel):
     @classmethod
     def _is_cron(cls, text: str) -> str:
         try:
-            CronSim(text, datetime.now())
-        except CronSimError:
+            next(CronSim(text, datetime.now()))
+        except (CronSimError, StopIteration):
             raise ValueError("write minute, hour, day, month and weekday, such as '0 6 * * 1' for Mondays") from None
         return text
 

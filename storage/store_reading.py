@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,13 +13,15 @@ import pyarrow.parquet as pq
 
 from ..schemas.calendar import as_date
 from ..schemas.errors import InputError
+from ..schemas.keys import ALL_AGES
 from ..schemas.release import FORMAT_VERSION, RELEASE_TABLES, Manifest, Release
-from .store_layout import MANIFEST, list_releases, release_folder, set_aside_folder
+from .store_layout import BULLETIN, MANIFEST, list_releases, release_folder, set_aside_folder
 
 T = TypeVar("T")
 Filters = list[tuple[str, str, Any]]
 
 _READ_ATTEMPTS = 20
+_PAST_RELEASES = 26
 
 
 class DamagedReleaseError(InputError):
@@ -76,6 +79,25 @@ def read_table(
     return pd.concat(frames, ignore_index=True)
 
 
+def read_past_nowcasts(out: Path, before: date) -> pd.DataFrame | None:
+    """What the last releases before a date said of their last complete period, for a bulletin's track record."""
+
+    def read(folder: Path, manifest: Manifest) -> pyarrow.Table:
+        table = _read_arrow(folder, "nowcast", [("age_group", "==", ALL_AGES), ("horizon", "==", 0)])
+        return table.append_column("mode", pyarrow.repeat(manifest.mode, len(table)))
+
+    tables = []
+    for day in [day for day in list_releases(out) if day < before][-_PAST_RELEASES:]:
+        with suppress(DamagedReleaseError):  # one spoilt old release must not stop this week's
+            tables.append(_read_whole(out, day, read))
+    return _as_frame(pyarrow.concat_tables(tables, promote_options="default"), "nowcast") if tables else None
+
+
+def has_every_file(out: Path, manifest: Manifest) -> bool:
+    names = (BULLETIN, *(f"{name}.parquet" for name in manifest.tables))
+    return all((release_folder(out, manifest.as_of) / name).is_file() for name in names)
+
+
 def _require_known(name: str) -> None:
     if name not in RELEASE_TABLES:
         raise InputError(f"A release has no table {name!r}. Choose from: {', '.join(RELEASE_TABLES)}.")
@@ -131,8 +153,15 @@ def _parse_manifest(written: bytes, folder: Path) -> Manifest:
 
 
 def _read_parquet(folder: Path, name: str, filters: Filters | None = None) -> pd.DataFrame:
+    return _as_frame(_read_arrow(folder, name, filters), name)
+
+
+def _read_arrow(folder: Path, name: str, filters: Filters | None) -> pyarrow.Table:
     # Reading in one go keeps the file open only briefly; on Windows an open file holds up its release's replacement.
-    table = pq.read_table(pyarrow.BufferReader((folder / f"{name}.parquet").read_bytes()), filters=filters)
+    return pq.read_table(pyarrow.BufferReader((folder / f"{name}.parquet").read_bytes()), filters=filters)
+
+
+def _as_frame(table: pyarrow.Table, name: str) -> pd.DataFrame:
     frame = table.to_pandas(date_as_object=False)
     declared = RELEASE_TABLES[name].columns
     return frame.astype({key: (declared[key].metadata or {})["dtype"] for key in frame if key in declared})

@@ -5,17 +5,20 @@ from pathlib import Path
 import pandas as pd
 
 from ..models import score_nowcast
+from ..models.hierarchy import build_hierarchy
 from ..models.scores import score_quantiles
 from ..schemas.calendar import PERIOD_DAYS
 from ..schemas.columns import empty_table, validate
 from ..schemas.errors import InputError
 from ..schemas.evaluation_tables import MEAN_SCORES, SCORES, SCORES_BY_RELEASE
 from ..schemas.extract import Extract
-from ..schemas.keys import ALL_AGES, PERIOD_KEY, REGION_LEVEL, TOTAL
+from ..schemas.inputs import UNKNOWN
+from ..schemas.keys import ALL_AGES, PERIOD_KEY
 from ..schemas.nowcast_tables import QUANTILES
-from ..schemas.release import Release
+from ..schemas.release import Manifest
 from ..schemas.settings import Settings
 from ..storage import list_releases, read_release
+from ..storage.store_reading import DamagedReleaseError
 from ..storage.store_writing import write_evaluation
 from .artifacts import show_table
 from .progress import say, warn
@@ -24,6 +27,7 @@ from .step import step
 # Older horizons are nearly complete, and would hide how the recent ones do.
 _TELLING_HORIZONS = (-3, 0)
 _RECENT_RELEASES = 8
+_PLACES_IN_COMMON = 0.5
 _PERIODS_TO_JUDGE_COVERAGE = 12
 
 
@@ -35,8 +39,24 @@ def score_releases(extract: Extract, settings: Settings) -> pd.DataFrame:
         raise InputError(f"{settings.out} holds no release to score. Make some with `nowflow backfill`, or set --out.")
     if extract.counts is None:
         raise InputError("A series of cases and deaths has no nowcast to score. Evaluate a source with report dates.")
-    scored = [_score(read_release(settings.out, as_of, ["nowcast"]), extract) for as_of in dates]
-    tables = [table for table in scored if table is not None]
+    places = build_hierarchy(extract.counts["region"].fillna(UNKNOWN).unique(), extract.regions).places
+    tables, unmatched = [], set()
+    for as_of in dates:
+        try:
+            release = read_release(settings.out, as_of, ["nowcast"])
+        except DamagedReleaseError as error:
+            warn(str(error))
+            continue
+        rows = release.tables["nowcast"]
+        levels = _levels_in_common(rows, places)
+        unmatched |= set(rows["level"]) - set(levels)
+        if (table := _score(release.manifest, rows[rows["level"].isin(levels)], extract)) is not None:
+            tables.append(table)
+    if unmatched:
+        warn(
+            f"Some releases are not scored at the level {' or '.join(sorted(unmatched))}, because the source does not "
+            "have their places. Give the --regions that they were made with."
+        )
     say(f"Scored {len(tables)} of {len(dates)} releases against the reports up to {extract.last_report}.")
     if not tables:
         return empty_table(SCORES_BY_RELEASE)
@@ -74,16 +94,22 @@ def coverage_warnings(by_release: pd.DataFrame, min_coverage: float) -> list[str
     ]
 
 
-def _score(release: Release, extract: Extract) -> pd.DataFrame | None:
-    manifest, rows, counts = release.manifest, release.tables["nowcast"], extract.counts
+def _levels_in_common(rows: pd.DataFrame, places: pd.DataFrame) -> list[str]:
+    """Under another table of regions a level may name its places otherwise, and they would all seem to have no case."""
+    with_cases = rows.loc[rows["reported"] > 0, ["level", "region"]].drop_duplicates()
+    found = with_cases.merge(places[["level", "region"]], how="left", indicator=True)
+    known = (found["_merge"] == "both").groupby(found["level"]).mean()
+    return [level for level in places["level"].unique() if known.get(level, 1) > _PLACES_IN_COMMON]
+
+
+def _score(manifest: Manifest, rows: pd.DataFrame, extract: Extract) -> pd.DataFrame | None:
+    counts = extract.counts
     assert counts is not None
     known_until = min(extract.as_of, extract.last_report or extract.as_of)
     last_day = rows["period_start"] + pd.Timedelta(days=(manifest.max_delay + 1) * PERIOD_DAYS[manifest.timestep] - 1)
-    levels = [REGION_LEVEL, TOTAL, *(() if extract.regions is None else extract.regions.columns)]
     rows = rows[
         (rows["age_group"] == ALL_AGES)
         & (rows["status"] != "complete")
-        & rows["level"].isin(levels)
         & (last_day <= pd.Timestamp(known_until))
         # A source that has since dropped its old years no longer knows their final counts.
         & (rows["period_start"] + pd.Timedelta(days=6) >= pd.Timestamp(extract.first_onset))

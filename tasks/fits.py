@@ -1,12 +1,15 @@
 """The nowcast and the fatality fit."""
 
+import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from ..models import fatality_risk, nowcast
-from ..models.batches import Mapper
+from ..models.batches import Mapper, single_threaded_algebra
 from ..schemas.calendar import Weekday
 from ..schemas.errors import Notice, NowflowWarning
 from ..schemas.extract import Extract
@@ -24,53 +27,55 @@ class Estimates:
     notices: tuple[Notice, ...] = ()
     max_delay: int | None = None
     missing_because: str | None = None
+    seconds: float = 0.0
+
+
+@contextmanager
+def side_by_side() -> Iterator[None]:
+    """Both of these hold for the whole process, so two fits that overlap cannot each set and restore them."""
+    with warnings.catch_warnings(action="ignore", category=NowflowWarning), single_threaded_algebra():
+        yield
 
 
 @step
 def fit_nowcast(extract: Extract, settings: Settings, mapper: Mapper | None) -> Estimates:
     if extract.counts is None:
         return Estimates(missing_because="A series of cases and deaths has no report dates.")
-    options = settings.values_of(NowcastSettings)
-    with _notices_unprinted():
-        result = nowcast(extract.counts, as_of=extract.as_of, regions=extract.regions, mapper=mapper, **options)
-        tables = {
-            "nowcast": result.summary,
-            "trend": result.trends,
-            "triangle": result.triangle,
-            "delay": result.delays,
-            "diagnostics": result.diagnostics,
-            "places": result.places,
-        }
-        if settings.timestep == "day":
-            tables["nowcast_weekly"] = result.to_weeks().summary
-        if settings.save_draws:
-            tables["draws"] = result.draws
-    return Estimates(tables, result.notices, result.max_delay)
+    started, options = time.perf_counter(), settings.values_of(NowcastSettings)
+    result = nowcast(extract.counts, as_of=extract.as_of, regions=extract.regions, mapper=mapper, **options)
+    tables = {
+        "nowcast": result.summary,
+        "trend": result.trends,
+        "triangle": result.triangle,
+        "delay": result.delays,
+        "diagnostics": result.diagnostics,
+        "places": result.places,
+    }
+    if settings.timestep == "day":
+        tables["nowcast_weekly"] = result.to_weeks().summary
+    if settings.save_draws:
+        tables["draws"] = result.draws
+    return Estimates(tables, result.notices, result.max_delay, seconds=time.perf_counter() - started)
 
 
 @step
 def fit_fatality(extract: Extract, settings: Settings, week_start: Weekday, mapper: Mapper | None) -> Estimates:
     outcomes = extract.series if extract.cases is None else extract.cases
-    if outcomes is None:
-        return Estimates(missing_because="The source has no outcomes. If a column holds them, name it with --outcome.")
     if not settings.fatality:
         return Estimates(missing_because="Fatality risk was turned off in the settings.")
-    with _notices_unprinted():
-        result = fatality_risk(
-            outcomes,
-            as_of=extract.as_of,
-            regions=extract.regions,
-            week_start=week_start,
-            inference=settings.inference,
-            draws=settings.draws,
-            seed=settings.seed,
-            mapper=mapper,
-            **settings.values_of(FatalitySettings),
-        )
+    if outcomes is None:
+        return Estimates(missing_because="The source has no outcomes. If a column holds them, name it with --outcome.")
+    started = time.perf_counter()
+    result = fatality_risk(
+        outcomes,
+        as_of=extract.as_of,
+        regions=extract.regions,
+        week_start=week_start,
+        inference=settings.inference,
+        draws=settings.draws,
+        seed=settings.seed,
+        mapper=mapper,
+        **settings.values_of(FatalitySettings),
+    )
     tables = {"fatality": result.summary, "diagnostics": result.diagnostics, "places": result.places}
-    return Estimates(tables, result.notices)
-
-
-def _notices_unprinted() -> warnings.catch_warnings:
-    """The release publishes them instead."""
-    return warnings.catch_warnings(action="ignore", category=NowflowWarning)
+    return Estimates(tables, result.notices, seconds=time.perf_counter() - started)

@@ -4,12 +4,15 @@ from datetime import date
 
 import pandas as pd
 
+from ..reports.signals import MIN_CASES
+from ..schemas.calendar import PERIOD_DAYS
 from ..schemas.extract import SET_ASIDE
 from ..schemas.keys import ALL_AGES, REGION_LEVEL, TOTAL
 from ..schemas.release import Manifest, Release
 
 _LAST_PERIODS = 4
 _PLACES_NAMED = 5
+_PLACE = ["level", "region"]
 
 
 def total_rows(table: pd.DataFrame) -> pd.DataFrame:
@@ -35,7 +38,7 @@ def headline_text(release: Release) -> str:
     title = f"{manifest.title or 'All cases'}{' (simulated data)' if manifest.simulated else ''}"
     lines = [
         f"{title}, as of {manifest.as_of}",
-        *([] if table.empty else [table.to_string(index=False, col_space=10)]),
+        *([] if table.empty else [table.to_string(index=False, col_space=_widths(table))]),
         *_trend_lines(release),
         _fatality_line(release),
         _source_line(manifest),
@@ -52,19 +55,42 @@ def caveats(manifest: Manifest) -> list[str]:
     return checks + [notice.message for notice in manifest.notices]
 
 
+def _all_ages(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["age_group"] == ALL_AGES]
+
+
+def _widths(table: pd.DataFrame) -> list[int]:
+    return [max(len(name), *table[name].str.len()) + 2 for name in table]
+
+
 def _trend_lines(release: Release) -> list[str]:
-    trends = release.tables["trend"]
-    trends = trends[(trends["weeks"] == trends["weeks"].min()) & (trends["age_group"] == ALL_AGES)]
-    lines = [
-        f"Trend over {row.weeks} weeks: {row.trend.replace('_', ' ')} (probability of growth {row.p_growth:.0%})."
-        for row in total_rows(trends).itertuples()
-    ]
-    regions = trends[trends["level"] == REGION_LEVEL].merge(release.tables["places"], on=["level", "region"])
-    if len(regions) > 1:
-        rising = regions[regions["trend"] == "rising"].nlargest(len(regions), "growth_rate_low")["name"]
-        names = ", ".join([*rising[:_PLACES_NAMED], *(["..."] if len(rising) > _PLACES_NAMED else [])])
-        lines.append(f"Rising in {len(rising):,} of {len(regions):,} regions{f': {names}' if names else '.'}")
+    """By the bulletin's rule, a place with few cases has no trend of its own."""
+    trends, rows = (_all_ages(release.tables[name]) for name in ("trend", "nowcast"))
+    lines = []
+    for weeks, span in trends.groupby("weeks"):
+        recent = rows[rows["horizon"].between(1 - weeks * 7 // PERIOD_DAYS[release.manifest.timestep], 0)]
+        cases = recent.groupby(_PLACE, as_index=False)["reported"].sum()
+        judged = span.merge(cases[cases["reported"] >= MIN_CASES]).merge(release.tables["places"], on=_PLACE)
+        said = [
+            f"{row.trend.replace('_', ' ')} (probability of growth {_chance(row.p_growth)})."
+            for row in total_rows(judged).itertuples()
+        ]
+        line = f"Trend over {weeks} weeks: {said[0] if said else 'too few cases to tell.'}"
+        if (span["level"] == REGION_LEVEL).sum() > 1:
+            line += _rising_regions(judged[judged["level"] == REGION_LEVEL])
+        lines.append(line)
     return lines
+
+
+def _rising_regions(judged: pd.DataFrame) -> str:
+    names = list(judged[judged["trend"] == "rising"].sort_values("reported", ascending=False)["name"])
+    others = f" and {len(names) - _PLACES_NAMED:,} more" if len(names) > _PLACES_NAMED else ""
+    return f" Rising in {', '.join(names[:_PLACES_NAMED])}{others}." if names else ""
+
+
+def _chance(probability: float) -> str:
+    """Draws never make anything certain."""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
 def _fatality_line(release: Release) -> str:
@@ -75,10 +101,11 @@ def _fatality_line(release: Release) -> str:
     if rows.empty:
         return "No fatality risk: no complete week has a case."
     row = rows.loc[rows["period_start"].idxmax()]
-    return (
-        f"Fatality risk, week from {row['period_start']:%Y-%m-%d}: {row['risk']:.1%} "
-        f"({row['risk_low']:.1%} to {row['risk_high']:.1%}); deaths over cases so far, {row['naive']:.1%}."
-    )
+    form = ".1%" if row["risk"] >= 0.01 else ".2%"
+    risk, low, high, naive = (format(row[name], form) for name in ("risk", "risk_low", "risk_high", "naive"))
+    estimate = f"at most {high}" if row["status"] == "no_deaths" else f"{risk} ({low} to {high})"
+    label = " by the fallback" if row["status"] == "fallback" else ""
+    return f"Fatality risk{label}, week from {row['period_start']:%Y-%m-%d}: {estimate}; uncorrected, {naive}."
 
 
 def _source_line(manifest: Manifest) -> str:

@@ -49,8 +49,7 @@ class Stages:
     NAMES: ClassVar = {
         "read": "Reading the source",
         "gate": "Checking its quality",
-        "nowcast": "Fitting the nowcast",
-        "fatality": "Fitting fatality risk",
+        "fit": "Fitting the models",
         "publish": "Writing the bulletin and the release",
     }
 
@@ -59,11 +58,11 @@ class Stages:
         self._bar = ProgressBar("Stages done", len(self.NAMES)) if announced else None
 
     @contextmanager
-    def __call__(self, name: str) -> Iterator[None]:
+    def __call__(self, name: str, seconds_ahead: float = 0.0) -> Iterator[None]:
         if self._bar:
             say(f"[{len(self.seconds) + 1}/{len(self.NAMES)}] {self.NAMES[name]}")
         started = time.perf_counter()
         yield
-        self.seconds[name] = round(time.perf_counter() - started, 3)
+        self.seconds[name] = seconds_ahead + time.perf_counter() - started
         if self._bar:
             self._bar.advance()

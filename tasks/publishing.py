@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import UTC, date, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -13,11 +12,10 @@ from ..reports import render_bulletin
 from ..schemas.calendar import Weekday
 from ..schemas.columns import empty_table, validate
 from ..schemas.extract import Extract
-from ..schemas.keys import ALL_AGES
 from ..schemas.release import RELEASE_TABLES, Manifest, Mode, QualityResult, Release
 from ..schemas.settings import Settings
-from ..storage import list_releases, read_manifest, read_table
-from ..storage.store_reading import DamagedReleaseError
+from ..storage import list_releases, read_manifest
+from ..storage.store_reading import has_every_file, read_past_nowcasts
 from ..storage.store_writing import write_release
 from .fits import Estimates
 from .plausibility import case_totals, reports_of
@@ -26,8 +24,6 @@ from .step import step
 
 KEPT_LIVE = "kept the live release"
 
-_PAST_RELEASES = 26
-_PAST_ROWS = [("age_group", "==", ALL_AGES), ("horizon", "==", 0)]
 _ALWAYS_PUBLISHED = ("nowcast", "trend", "triangle", "delay", "diagnostics", "places")
 
 
@@ -73,6 +69,7 @@ def assemble_release(
         fingerprint=fingerprint_of(extract, settings),
         cases=cases,
         recent_cases=recent_cases,
+        seconds={"nowcast": counts.seconds, "fatality": risk.seconds},
     )
     return Release(manifest, tables)
 
@@ -81,10 +78,9 @@ def assemble_release(
 def publish_release(release: Release, settings: Settings, seconds: dict[str, float]) -> Path | None:
     """The release's folder, or None where a backfill finds that a live release has taken the date meanwhile."""
     started = time.perf_counter()
-    bulletin = render_bulletin(release, settings, _past_nowcasts(settings.out, release.manifest.as_of))
-    timed = release.manifest.model_copy(
-        update={"seconds": seconds | {"bulletin": round(time.perf_counter() - started, 3)}}
-    )
+    bulletin = render_bulletin(release, settings, read_past_nowcasts(settings.out, release.manifest.as_of))
+    seconds = seconds | release.manifest.seconds | {"bulletin": time.perf_counter() - started}
+    timed = release.manifest.model_copy(update={"seconds": {name: round(took, 3) for name, took in seconds.items()}})
     replace_live = timed.mode == "live" or settings.force
     return write_release(settings.out, Release(timed, release.tables), bulletin, replace_live=replace_live)
 
@@ -96,12 +92,4 @@ def reason_to_keep(as_of: date, fingerprint: str, settings: Settings) -> str | N
     manifest = read_manifest(settings.out, as_of)
     if manifest.mode == "live":
         return KEPT_LIVE
-    return "unchanged" if manifest.fingerprint == fingerprint else None
-
-
-def _past_nowcasts(out: Path, as_of: date) -> pd.DataFrame | None:
-    frames = []
-    for day in [day for day in list_releases(out) if day < as_of][-_PAST_RELEASES:]:
-        with suppress(DamagedReleaseError):  # one spoilt old release must not stop this week's
-            frames.append(read_table(out, "nowcast", as_of=day, filters=_PAST_ROWS))
-    return pd.concat(frames, ignore_index=True) if frames else None
+    return "unchanged" if manifest.fingerprint == fingerprint and has_every_file(settings.out, manifest) else None

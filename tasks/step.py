@@ -16,7 +16,7 @@ R = TypeVar("R")
 
 RETRY_DELAYS = [2.0, 8.0, 30.0]
 
-_LASTING_FAULTS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS}
+_LASTING_FAULTS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.ENOMEM}
 
 
 def step(function: Callable[P, R]) -> Task[P, R]:

@@ -1,6 +1,8 @@
 """Where the fits run: on this machine's threads, or on Dask. Dask's workers import this module, but not Prefect."""
 
+import errno
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -14,6 +16,7 @@ from ..schemas.errors import InputError
 
 _CACHE_BYTES = 2**30
 _WORKER_WAIT_SECONDS = 120
+_CONNECTING = threading.Lock()
 
 
 def keep_compiled_models() -> None:
@@ -50,12 +53,19 @@ def _map_on_dask(runner: Any, function: Callable[[Any], Any], batches: Sequence[
 
     Dask runs a lost batch again. That is harmless, because a batch carries its own data and seeds.
     """
-    client = runner.client  # connects on first use, which is inside a task that can be retried
+    from distributed import KilledWorker
+
+    with _CONNECTING:
+        client = runner.client  # connects on first use, which is inside a task that can be retried
     client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
     # Wrapped, because Dask would search a bare batch for tasks and rebuild its tuples.
     futures = [client.submit(_fit_batch, partial(function, batch), pure=False) for batch in batches]
-    while futures:
-        yield futures.pop(0).result()
+    try:
+        while futures:
+            yield futures.pop(0).result()
+    except KilledWorker:
+        cause = "Every Dask worker that tried one batch of fits died. Give the workers more memory, or lower --draws."
+        raise OSError(errno.ENOMEM, cause) from None
 
 
 def _fit_batch(fit: Callable[[], Any]) -> Any:
