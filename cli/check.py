@@ -8,16 +8,17 @@ from datetime import date
 
 from ..schemas.inputs import REGIONS
 from ..schemas.settings import Settings
-from ..storage import Source, read_source
+from ..storage import Source
 from ..storage.presets import PRESETS
 from ..storage.records import FAULTS
 from ..storage.source import Account
+from ..storage.source_reader import survey_source
 
 _SET_ASIDE = {
     "after_as_of": "reported after as_of",
     "filtered": "left out by the filter",
     "duplicate": "repeats a record",
-    "before_first_release": "an onset before the first release",
+    "before_first_release": "already older than max_delay in the first release",
 }
 _KINDS = {"series": "a series of cases and deaths", "dated_files": "a release in each dated file"}
 _DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -26,7 +27,7 @@ _LISTED_LINES = 3
 
 
 def check(settings: Settings, as_json: bool) -> None:
-    source = read_source(settings)
+    source = survey_source(settings)
     account = source.account(settings.as_of)
     if as_json:
         print(json.dumps(_findings(account), indent=2, default=date.isoformat))
@@ -50,7 +51,7 @@ def _findings(account: Account) -> dict[str, object]:
 
 
 def _line(label: str, text: object) -> str:
-    return f"{label:<22}{text}"
+    return f"{label:<24}{text}"
 
 
 def _files(source: Source) -> Iterator[str]:
@@ -80,11 +81,12 @@ def _rows(source: Source, account: Account) -> Iterator[str]:
     yield _line("Rows read", f"{account.rows_read:,}")
     yield _line("  used", f"{account.rows_used:>{width},}")
     for reason, rows in account.excluded.items():
-        yield _line(f"  {reason} ", f"{rows:>{width},}  {(FAULTS | _SET_ASIDE)[reason]}{_first_lines(source, reason)}")
+        meaning = (FAULTS | _SET_ASIDE)[reason] + _first_lines(source, account, reason)
+        yield _line(f"  {reason} ", f"{rows:>{width},}  {meaning}")
 
 
-def _first_lines(source: Source, reason: str) -> str:
-    faults = source.faults[source.faults["reason"] == reason]
+def _first_lines(source: Source, account: Account, reason: str) -> str:
+    faults = account.faults[account.faults["reason"] == reason]
     if faults.empty:
         return ""
     file = faults["file"].iloc[0]

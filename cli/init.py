@@ -10,9 +10,10 @@ from typing import Any
 from ..schemas.errors import InputError
 from ..schemas.settings import KEYS, SETTINGS_FILE, Settings
 from ..schemas.source_settings import SourceSettings
-from ..storage import Source, read_source
-from ..storage.layouts import FLAGGED_ROLES
+from ..storage import Source
+from ..storage.layouts import FLAGGED_ROLES, OUTCOME_ROLES
 from ..storage.presets import PRESETS
+from ..storage.source_reader import survey_source
 
 # The settings that most people change, with an example where the default is to have none.
 _SUGGESTED: dict[str, dict[str, Any]] = {
@@ -39,7 +40,7 @@ def init(settings: Settings, destination: Path | None) -> None:
     destination = destination or SETTINGS_FILE
     if destination.exists():
         raise InputError(f"{destination} exists already. Edit it, or name another file with --config.")
-    source = read_source(settings)
+    source = survey_source(settings)
     account = source.account(settings.as_of)
     text = "\n".join(_lines(settings, source, destination.absolute().parent))
     try:
@@ -73,7 +74,7 @@ def _lines(settings: Settings, source: Source, folder: Path) -> Iterator[str]:
 def _understood(source: Source) -> dict[str, Any]:
     """What was detected, written down so that a later file with other columns is refused and not read differently."""
     values: dict[str, Any] = {"preset": source.definition["preset"]}
-    for role in FLAGGED_ROLES:
+    for role in (role for role in FLAGGED_ROLES if source.has_outcomes or role not in OUTCOME_ROLES):
         if len(names := {table.columns.get(role) for table in source.tables}) == 1 and None not in names:
             values[role] = names.pop()
     if len(orders := {table.date_order for table in source.tables} - {None}) == 1:

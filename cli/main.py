@@ -47,6 +47,10 @@ def _dispatch(arguments: argparse.Namespace) -> None:
             from .init import init
 
             init(load_settings(**given_settings(arguments)), arguments.destination)
+        case "regions":
+            from .regions import write_regions
+
+            write_regions(arguments.out, arguments.state, arguments.api)
         case "export":
             from .export import export
 

@@ -17,13 +17,14 @@ from ..schemas.operation_settings import (
 from ..schemas.report_settings import ReportSettings
 from ..schemas.settings import KEYS, SETTINGS_FILE, closest, flag_of
 from ..schemas.source_settings import SourceSettings
-from . import export
+from . import export, regions
 from .flags import add_flags
 
 _COMMANDS = {
     "demo": "Run the whole pipeline on bundled and simulated data.",
     "check": "Read and validate a source, and show what was understood.",
     "init": "Write a settings file for a source.",
+    "regions": "Write a table of Brazil's municipalities, with names and populations, from IBGE's API.",
     "run": "Publish one release: nowcasts, fatality risk and a bulletin.",
     "backfill": "Publish a release for each past week, as it would have looked then.",
     "evaluate": "Score past releases against what has been reported since.",
@@ -76,6 +77,7 @@ def _build_parser() -> argparse.ArgumentParser:
         "--out", type=Path, default=Path("nowflow-demo"), metavar="PATH", help="Where to write. Default: nowflow-demo."
     )
     export.add_arguments(commands["export"])
+    regions.add_arguments(commands["regions"])
     commands["check"].add_argument("--json", action="store_true", help="Print the findings as JSON.")
     commands["init"].add_argument(
         "--config", type=Path, dest="destination", metavar="PATH", help=f"The file to write. Default: {SETTINGS_FILE}."

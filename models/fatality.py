@@ -69,7 +69,6 @@ def fatality_risk(
     unknown_outcomes: UnknownOutcomes = _DEFAULTS.unknown_outcomes,
     other_deaths: OtherDeaths = _DEFAULTS.other_deaths,
     inference: Inference = "laplace",
-    draws: int = 1000,
     seed: int = 0,
     mapper: Mapper | None = None,
 ) -> FatalityRisk:
@@ -81,7 +80,7 @@ def fatality_risk(
     `NowcastSettings` describe the options; `mapper` spreads the fits over workers.
     """
     try:
-        NowcastSettings(week_start=week_start, inference=inference, draws=draws, seed=seed)
+        NowcastSettings(week_start=week_start, inference=inference, seed=seed)
         settings = FatalitySettings(
             fatality_window=fatality_window,
             death_delay=death_delay,
@@ -100,8 +99,6 @@ def fatality_risk(
         groups = _fit_groups(records, tree, run, settings)
 
     starts = _week_starts(records, settings.fatality_window)
-    weeks = enumerate(starts, settings.fatality_window - len(starts))
-    future = np.stack([future_deaths(groups, tree, week, draws, (*run.identity, day)) for week, day in weeks], axis=2)
     exclude_unknown = settings.unknown_outcomes == "exclude" and records.kind != "series"
     keys = tree.places[["level", "region"]].assign(as_of=pd.Timestamp(records.as_of))[["as_of", "level", "region"]]
     diagnostics = diagnostics_table(groups, keys)
@@ -110,7 +107,7 @@ def fatality_risk(
     if exclude_unknown and not groups[0].cases[0, :-SETTLED_WEEKS].any():
         notices += notices_if("unknown_outcomes_kept", groups[0].open[0].sum(), weeks=SETTLED_WEEKS)
     warn_caller(notices)
-    summary = summary_table(groups, keys, starts, future, exclude_unknown)
+    summary = summary_table(groups, keys, starts, future_deaths(groups, tree), exclude_unknown)
     return FatalityRisk(records.as_of, summary, diagnostics, tree.places, tuple(notices))
 
 
@@ -124,14 +121,13 @@ def _fit_groups(records: Records, tree: Hierarchy, run: Run, settings: FatalityS
         members |= {age: codes == code for code, age in enumerate(ages)}
     leaf, delay = tree.leaf_of(records.cases.region), parse_death_delay(settings.death_delay)
     kind = DatedCohorts if records.kind == "dated" else UndatedCohorts
-    names = list(zip(tree.places.level, tree.places.region, strict=True))
     groups: list[Group] = []
     for age, chosen in members.items():
         cohorts = kind(records, chosen, leaf, tree, settings.fatality_window, delay)
         all_ages = groups[0].fits[0] if groups else None
         fits = fit_places(cohorts, tree, run._replace(identity=(*run.identity, age)), all_ages)
         alive = cohorts.cases - cohorts.linked_deaths
-        groups.append(Group(age, names, fits, cohorts.cases, cohorts.deaths, alive, cohorts.open))
+        groups.append(Group(age, fits, cohorts.cases, cohorts.deaths, alive, cohorts.open))
     return groups
 
 

@@ -42,6 +42,7 @@ class Expected(NamedTuple):
     deaths: np.ndarray  # [week]: those seen
     exposure: np.ndarray  # [week]: those that would have been seen had every case died
     unseen: np.ndarray  # [week]: the share of the deaths that is to be predicted
+    arrays: tuple[np.ndarray, ...]  # those behind them, which the place's model also takes
 
 
 class Cohorts(ABC):
@@ -85,7 +86,7 @@ class Cohorts(ABC):
     def expected(self, place: int, delays: Delays) -> Expected: ...
 
     @abstractmethod
-    def problem(self, place: int, prior: models.RiskPrior, delays: Delays, own_fit: bool) -> tuple[Model, Any]:
+    def problem(self, place: int, prior: models.RiskPrior, expected: Expected, own_fit: bool) -> tuple[Model, Any]:
         """The place's model and its data."""
 
 
@@ -113,12 +114,12 @@ class DatedCohorts(Cohorts):
         return mix, seen, unseen
 
     def expected(self, place: int, delays: Delays) -> Expected:
-        mix, *by_band = self._shares(place, delays)
+        mix, *by_band = arrays = self._shares(place, delays)
         seen, unseen = np.sum(by_band, axis=2)
         unseen /= seen + unseen + models.FLOOR
-        return Expected(self.deaths[place], self.cases[place] * np.exp(mix) * (1 - unseen), unseen)
+        return Expected(self.deaths[place], self.cases[place] * np.exp(mix) * (1 - unseen), unseen, arrays)
 
-    def problem(self, place: int, prior: models.RiskPrior, delays: Delays, own_fit: bool) -> tuple[Model, Any]:
+    def problem(self, place: int, prior: models.RiskPrior, expected: Expected, own_fit: bool) -> tuple[Model, Any]:
         entering, on_entry, later = self._entering[place], self._on_entry[place], self._later[place].transpose(2, 0, 1)
         if own_fit:
             deaths, trials = as_trials(entering, on_entry, later)
@@ -126,7 +127,8 @@ class DatedCohorts(Cohorts):
             return models.learned_delay, models.LearnedDelayData(prior, hazards, entering * 1.0, deaths, trials)
         deaths = (on_entry + later.sum(axis=0)) @ POOLED_BANDS
         trials = self.cases[place][:, None] - deaths.cumsum(axis=1) + deaths
-        return models.pooled, models.PooledData(prior, *self._shares(place, delays), deaths, trials)
+        mix, seen, unseen = expected.arrays
+        return models.pooled, models.PooledData(prior, mix, seen, unseen, deaths, trials)
 
 
 class UndatedCohorts(Cohorts):
@@ -161,15 +163,16 @@ class UndatedCohorts(Cohorts):
         return exposure[..., self._lead :].copy(), np.ones((len(exposure), self.weeks))
 
     def expected(self, place: int, delays: Delays) -> Expected:
-        exposure, unseen = (values.mean(axis=0) for values in self._exposure(place))
-        return Expected(self._by_cell[place], exposure.sum(axis=1), unseen)
+        exposure, unseen = arrays = self._exposure(place)
+        return Expected(self._by_cell[place], exposure.mean(axis=0).sum(axis=1), unseen.mean(axis=0), arrays)
 
-    def problem(self, place: int, prior: models.RiskPrior, delays: Delays, own_fit: bool) -> tuple[Model, Any]:
+    def problem(self, place: int, prior: models.RiskPrior, expected: Expected, own_fit: bool) -> tuple[Model, Any]:
         pool, deaths = self.cases[place] * 1.0, self._by_cell[place] * 1.0
         earlier = np.tri(self.weeks, k=-1) * self._series
         if self._series:
             pool = self._onsets[place].sum(axis=1).cumsum()[self._lead :].round()
             deaths = np.diff(np.minimum(deaths.cumsum(), pool), prepend=0)
         trials = pool - earlier @ deaths
-        data = models.AssumedDelayData(prior, *self._exposure(place), earlier, pool, deaths, trials)
+        exposure, unseen = expected.arrays
+        data = models.AssumedDelayData(prior, exposure, unseen, earlier, pool, deaths, trials)
         return models.assumed_delay, data

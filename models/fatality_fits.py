@@ -35,7 +35,7 @@ class Fit:
     risk: np.ndarray
     risk_variance: np.ndarray  # [2, week]: below the centre, and above it
     pending: np.ndarray  # the chance that a case not yet recorded as dead will be
-    pending_variance: np.ndarray  # likewise, but apart from the parent's
+    pending_variance: np.ndarray
     delays: Delays
     diagnostics: dict[str, Any]
 
@@ -81,7 +81,7 @@ def _fit_tier(cohorts: Cohorts, tree: Hierarchy, run: Run, parents: dict[int, Fi
     problems, priors = defaultdict(list), {}
     for place, lender in lenders.items():
         priors[place] = _prior(cohorts.cases[place], expected[place], lender, spread if place else AGE_LEVEL_SCALE)
-        model, data = cohorts.problem(place, priors[place], delays[place], own_fit=lender is None)
+        model, data = cohorts.problem(place, priors[place], expected[place], own_fit=lender is None)
         problems[model].append((place, data))
     places, batches = [], []
     for model, members in problems.items():
@@ -100,7 +100,11 @@ def _fit_tier(cohorts: Cohorts, tree: Hierarchy, run: Run, parents: dict[int, Fi
         inherited = cohorts.prior_delays if status == "fit" else delays[place]
         fit = Fit(status, *moments, inherited.updated(learned), diagnostics)
         if lender := lenders[place]:
-            fit = replace(fit, risk_variance=fit.risk_variance + lender.risk_variance)
+            fit = replace(
+                fit,
+                risk_variance=fit.risk_variance + lender.risk_variance,
+                pending_variance=fit.pending_variance + lender.pending_variance,
+            )
         fits[place] = fit
     return fits
 
@@ -115,7 +119,7 @@ def _fit_batch(batch: _Batch) -> list[tuple[_Moments, dict[str, np.ndarray], dic
         posteriors = FITTERS[batch.inference](batch.model, batch.datasets, generators, draws, SITES)
     results = []
     for posterior in posteriors:
-        risk, pending = (_centre_and_variances(posterior.draws[site].astype(float), batch.inference) for site in SITES)
+        risk, pending = (_centre_and_variances(posterior.draws[site], batch.inference) for site in SITES)
         learned = {name: posterior.point[name] for name in Delays._fields if name in posterior.point}
         checks = {name: getattr(posterior, name) for name in ("converged", "iterations", "r_hat", "divergences")}
         diagnostics = {"model": batch.model.__name__, "inference": batch.inference, **checks}
@@ -126,7 +130,10 @@ def _fit_batch(batch: _Batch) -> list[tuple[_Moments, dict[str, np.ndarray], dic
 def _centre_and_variances(draws: np.ndarray, inference: str) -> tuple[np.ndarray, np.ndarray]:
     """Laplace's draws are symmetric. Those of NUTS get the two half-normals that have their median and 95% limits."""
     if inference == "laplace":
-        return draws.mean(axis=0), np.tile(draws.var(axis=0), (2, 1))
+        mean = draws.mean(axis=0)
+        deviations = draws - mean
+        variance = np.einsum("dw,dw->w", deviations, deviations) / len(draws)
+        return mean.astype(float), np.array([variance, variance], float)
     median = np.median(draws, axis=0)
     return median, ((np.quantile(draws, [0.025, 0.975], axis=0) - median) / ndtri(0.975)) ** 2
 

@@ -31,7 +31,7 @@ def summary_table(
         risk = np.where(cases[..., None] > 0, risk[shown], np.nan)
         statuses = _statuses(group)
         risk[statuses == "no_deaths", :, 1] *= 0
-        expected = (group.cases - group.alive)[shown][..., None] + to_come
+        expected = ((group.cases - group.alive)[..., None] + to_come)[shown]
         frames.append(
             keys.take(np.repeat(np.arange(len(keys)), len(starts))).assign(
                 age_group=group.age,

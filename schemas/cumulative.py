@@ -14,6 +14,8 @@ _TELLING_STEPS = 15
 _TELLING_COUNT = 3
 _SHARE_OF_FALLS = 0.15
 _SHARE_THAT_END_HIGH = 0.9
+_FEW_RELEASES = 4
+_SETTLED_CHANGE = 0.05
 
 
 def counts_from_cumulative(totals: pd.DataFrame, *, complete: bool = False) -> pd.DataFrame:
@@ -37,7 +39,7 @@ def counts_from_cumulative(totals: pd.DataFrame, *, complete: bool = False) -> p
     return totals.assign(count=new)
 
 
-def refuse_cumulative_counts(counts: pd.DataFrame) -> None:
+def refuse_cumulative_counts(counts: pd.DataFrame, name: str = "the table") -> None:
     """Raise `InputError` if a valid COUNTS table holds totals so far.
 
     New reports of one onset date rise and then die away. Totals hardly ever fall, and end at their highest.
@@ -46,14 +48,14 @@ def refuse_cumulative_counts(counts: pd.DataFrame) -> None:
         return
     counts = counts.dropna(subset=["onset_date", "report_date"])
     cohort = counts.groupby(_cohort_columns(counts), dropna=False, sort=False).ngroup().to_numpy()
-    if looks_cumulative(cohort, day_numbers(counts.report_date), counts["count"].to_numpy()):
+    if _looks_cumulative(cohort, day_numbers(counts.report_date), counts["count"].to_numpy()):
         raise InputError(
-            "The counts look cumulative: for each onset date they keep rising from one report date to the next. Pass "
-            "--cumulative, or in Python convert them with nowflow.schemas.cumulative.counts_from_cumulative."
+            f"The counts in {name} look cumulative: for each onset date they keep rising from one report date to the "
+            "next. Pass --cumulative, or in Python convert them with nowflow.schemas.cumulative.counts_from_cumulative."
         )
 
 
-def looks_cumulative(cohort: np.ndarray, report_days: np.ndarray, count: np.ndarray) -> bool:
+def _looks_cumulative(cohort: np.ndarray, report_days: np.ndarray, count: np.ndarray) -> bool:
     if not len(count):
         return False
     span = int(np.ptp(report_days)) + 1
@@ -62,11 +64,18 @@ def looks_cumulative(cohort: np.ndarray, report_days: np.ndarray, count: np.ndar
     first = np.flatnonzero(np.diff(cohort, prepend=-1))
     length = np.diff(first, append=len(count))
     highest, last = np.maximum.reduceat(count, first), count[first + length - 1]
+    few_releases = len(np.unique(cells % span)) <= _FEW_RELEASES
     # Ones and twos in a row say nothing, and new reports may well rise over the first few delays.
-    telling = (length >= 3) & (highest >= _TELLING_COUNT)
-    steps = np.diff(count)[(np.diff(cohort) == 0) & np.repeat(telling, length)[1:]]
+    telling = (length >= (2 if few_releases else 3)) & (highest >= _TELLING_COUNT)
+    within = (np.diff(cohort) == 0) & np.repeat(telling, length)[1:]
+    steps = np.diff(count)[within]
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    if rises < _TELLING_STEPS or falls > _SHARE_OF_FALLS * (rises + falls) or length[telling].max() < 5:
+    if few_releases:  # too few to show a long rise, but they repeat the totals of old onsets
+        settled = (np.abs(steps) <= _SETTLED_CHANGE * count[1:][within]).sum()
+        enough = rises > 0 and settled >= max(_TELLING_STEPS, len(steps) / 2)
+    else:
+        enough = rises >= _TELLING_STEPS and length[telling].max() > _FEW_RELEASES
+    if not enough or falls > _SHARE_OF_FALLS * (rises + falls):
         return False
     return bool(np.mean(last[telling] >= 0.8 * highest[telling]) >= _SHARE_THAT_END_HIGH)
 

@@ -42,9 +42,10 @@ class Extract:
     rows_read: int
     rows_used: int
     excluded: dict[str, int]
-    faults: pd.DataFrame  # EXCLUDED
+    faults: pd.DataFrame  # EXCLUDED, without the rows reported after as_of
     first_onset: date | None
     last_report: date | None  # the last day that the newest report covers
     inputs: tuple[InputFile, ...]
     definition: dict[str, str]  # preset, columns and filters: what makes this one source and case definition
     notices: tuple[Notice, ...]
+    closed: tuple[tuple[date, date], ...] = ()  # spells with no release, which the nowcast takes as closed

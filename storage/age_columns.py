@@ -8,10 +8,10 @@ import pyarrow as pa
 from ..schemas.ages import age_groups
 from ..schemas.errors import InputError
 from ..schemas.inputs import UNKNOWN
-from ..schemas.keys import ALL_AGES
 from ..schemas.source_settings import SourceSettings
 from .cell_text import code_of, column_key, key_of, number_of, unaccented
 from .layouts import Layout
+from .presets import TOTAL_WORDS
 from .records import Vocabulary
 
 _MOST_GROUPS = 130
@@ -30,8 +30,11 @@ class AgeReader:
         self._has_unit_digit = column_key(layout.column("age")) == "nu_idade_n"
         self._holds_labels: bool | None = None
 
-    def groups(self, ages: pa.DictionaryArray, units: pa.DictionaryArray | None) -> np.ndarray:
-        texts, codes = [code_of(text) for text in ages.dictionary.to_pylist()], ages.indices.to_numpy()
+    def groups(self, ages: pa.DictionaryArray, units: pa.DictionaryArray | None, used: np.ndarray) -> np.ndarray:
+        """Only rows in use have a say, so that a filter can leave out the rows for all ages."""
+        codes = ages.indices.to_numpy()
+        in_use = np.bincount(codes[used], minlength=len(ages.dictionary)) > 0
+        texts = [code_of(text) if kept else "" for text, kept in zip(ages.dictionary.to_pylist(), in_use, strict=True)]
         years = np.array([self._years(text) for text in texts], float)
         if self._holds_labels is None and (known := [key_of(text) not in _UNKNOWN_WORDS for text in texts]).count(True):
             self._holds_labels = bool(np.isnan(years[known]).mean() > 0.5)
@@ -59,10 +62,10 @@ class AgeReader:
         where = f"{self._layout.column('age')} in {self._layout.table.name}"
         if self._scheme is not None:
             raise InputError(f"{where} holds groups, not ages, so they cannot be regrouped. Leave out --age-groups.")
-        if key_of(text) == ALL_AGES:
+        if key_of(text) in {*TOTAL_WORDS, "0+", "00+"}:
             raise InputError(
                 f"{where} has rows for all ages, which would count each case twice. Leave them out with --filter "
-                f"'{self._layout.column('age')}!={ALL_AGES}'."
+                f'"{self._layout.column("age")}!={text}".'
             )
         return UNKNOWN if key_of(text) in _UNKNOWN_WORDS else re.sub(r" ?([-+<>]) ?", r"\1", text.lower())
 

@@ -2,11 +2,16 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
-_BLANKS = {"", "na", "n/a", "#n/a", "#n/d", "<na>", "nan", "nat", "null", "none", "\\n", "-", ".", "/ /", "//"}
+_BLANKS = {
+    *("", "na", "n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", ".", "/ /", "//"),
+    *("#n/a", "#n/d", "#ref!", "#div/0!", "#value!", "#valor!", "#name?", "#nome?", "#null!", "#nulo!"),
+}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
 _TEXT_FORMULA = re.compile(r'="(.*)"|\'([0-9].*)')
 _WHOLE_DECIMAL = re.compile(r"([-+]?[0-9]+)[.,]0{1,2}|([-+]?[0-9]{4,})[.,]0+")
+_EXPONENT = re.compile(r"([1-9])(?:[.,]([0-9]+))?[eE]\+0?([1-7])")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,]0+)?")
 _LARGEST_COUNT = 10**10
 
@@ -18,15 +23,15 @@ def tidy(text: str) -> str:
     return (kept_as_text[1] or kept_as_text[2] or "") if kept_as_text else text
 
 
-def is_blank(text: str) -> bool:
-    return tidy(text).lower() in _BLANKS
-
-
+@lru_cache(maxsize=50_000)
 def code_of(text: str) -> str:
     """A code as it was meant: empty if blank, and with no decimal part if it was saved as a number."""
     text = tidy(text)
     if text.lower() in _BLANKS:
         return ""
+    # R writes 500000 as 5e+05. A spreadsheet's 3.55E+06 has lost digits, and is left as it is.
+    if (power := _EXPONENT.fullmatch(text)) and len(decimals := power[2] or "") in (0, int(power[3])):
+        return power[1] + decimals.ljust(int(power[3]), "0")
     number = _WHOLE_DECIMAL.fullmatch(text)
     return (number[1] or number[2]) if number else text
 

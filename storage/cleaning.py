@@ -79,10 +79,11 @@ class Cleaner:
             "unreadable_count": unreadable_count,
         }
         reason = np.select(list(findings.values()), [np.int8(REASONS.index(name)) for name in findings], np.int8(USED))
+        used = reason == USED
         records = {
             "reason": reason,
-            "place": self._places(columns, reason == USED),
-            "age": self._ages.groups(columns["age"], columns.get("age_unit")) if self._ages else np.int16(0),
+            "place": self._places(columns, used),
+            "age": self._ages.groups(columns["age"], columns.get("age_unit"), used) if self._ages else np.int16(0),
             "onset": onset,
             "report": report,
             "outcome": outcome,
@@ -130,9 +131,7 @@ class Cleaner:
         codes = {outcome: set(map(key_of, given)) for outcome, given in zip(OUTCOMES, stated, strict=True)}
         meaning = next((outcome for outcome in OUTCOMES if code in codes[outcome]), None)
         if meaning is None:
-            preset = self._layout.preset
-            is_the_presets = column_key(self._layout.column("outcome")) == column_key(preset.columns["outcome"][0])
-            meaning = (OUTCOME_WORDS | dict(preset.outcome_codes if is_the_presets else {})).get(column_key(code))
+            meaning = {**OUTCOME_WORDS, **self._layout.outcome_codes}.get(column_key(code))
             if codes.get(meaning or ""):  # a list that the user gave replaces the usual one
                 meaning = None
         return _NOT_UNDERSTOOD if meaning is None else 1 + OUTCOMES.index(meaning) if meaning else 0

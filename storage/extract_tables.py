@@ -60,7 +60,7 @@ class Known:
         self._require_every_date(cells)
         notices = []
         if repeats := int(cells["rows"].sum()) - len(cells):
-            notices.append(notice("series_rows_summed", rows=repeats))
+            notices.append(notice("rows_summed", rows=repeats))
         amounts = cells[["count", "deaths"]]
         change = amounts - amounts.groupby(cells["place"]).shift(fill_value=0)
         if cumulative:

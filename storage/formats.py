@@ -18,12 +18,14 @@ from typing import IO, Any
 from ..schemas.errors import InputError
 from ..schemas.source_settings import SourceSettings
 from .tables import Batches, Table, empty_batch
-from .text_tables import Opener, text_table
+from .text_rows import Opener
+from .text_tables import text_table
 from .typed_tables import dbf_size, dbf_table, expand_dbc, parquet_table, r_tables, workbook_tables
 
 GIGABYTE = 10**9
 
-_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+_Decompress = Callable[[IO[bytes]], Any]
+_COMPRESSIONS: dict[bytes, _Decompress] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
     b"BZh": bz2.open,
@@ -35,6 +37,7 @@ _DATA_SUFFIXES = {
 _NOT_DATA = (".", "~$", "__macosx", "readme", "leia", "licen", "dicion", "dictionary")
 _DBF_VERSIONS = b"\x03\x04\x30\x31\x83\x8b\xf5"
 _DEEPEST_NESTING = 3
+_TELLING_BYTES = 64 << 20
 
 
 def is_data_file(relative: PurePosixPath | Path) -> bool:
@@ -94,7 +97,7 @@ class TableFinder:
             start = stream.read(64)
         for mark, decompress in _COMPRESSIONS.items():
             if start.startswith(mark):
-                return self._tables(name, partial(self._unpacked, name, opener, decompress), None, depth + 1)
+                return self._tables(name, partial(self._unpacked, name, opener, path, decompress), None, depth + 1)
         if start.startswith(b"PK") and start[2:3] < b" ":
             return self._zip_tables(name, path or self._copy(opener), depth)
         if start.startswith(b"PAR1"):
@@ -129,9 +132,14 @@ class TableFinder:
         ]
 
     @contextmanager
-    def _unpacked(self, name: str, opener: Opener, decompress: Callable[[IO[bytes]], Any]) -> Iterator[Any]:
+    def _unpacked(self, name: str, opener: Opener, path: Path | None, decompress: _Decompress) -> Iterator[Any]:
+        def check(size: int) -> None:
+            self._check_size(name, size)
+            if path and size > _TELLING_BYTES:  # a file on course for twice the limit need not get there
+                self._check_size(name, size * path.stat().st_size // packed.tell() // 2)
+
         with opener() as packed, decompress(packed) as stream:
-            yield _Limited(stream, partial(self._check_size, name))
+            yield _Limited(stream, check)
 
     def _copy(self, opener: Opener) -> Path:
         """For formats that cannot be read as a stream. The scratch folder goes when the reading ends."""

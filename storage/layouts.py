@@ -2,13 +2,14 @@
 
 import difflib
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from ..schemas.errors import InputError
 from ..schemas.source_settings import SourceSettings
 from .cell_text import column_key, tidy
-from .dates import Readings, date_in_name
+from .dates import EARLIEST_DAY, Readings, date_in_name, read_date
 from .filters import Clause, Condition, clauses_of
 from .presets import NO_PRESET, PRESETS, Preset, marked_preset, recognised_preset
 from .tables import Table
@@ -40,6 +41,12 @@ class Layout:
         return tidy(self.table.header[self.roles[role]])
 
     @property
+    def outcome_codes(self) -> Mapping[str, str]:
+        """The preset's, which say nothing about another column's values."""
+        is_the_presets = column_key(self.column("outcome")) == column_key(self.preset.columns["outcome"][0])
+        return self.preset.outcome_codes if is_the_presets else {}
+
+    @property
     def has_municipalities(self) -> bool:
         return "region" in self.roles and column_key(self.column("region")).upper() in self.preset.municipality_columns
 
@@ -67,7 +74,7 @@ def no_report_dates(table: Table, finding: str) -> InputError:
         return InputError(
             f"{table.name} {finding}. Name the dates on which cases reached the system with --report. "
             f"{header.hint('report_date', 'DT_DIGITA')} Without such dates, keep each release of the source in a file "
-            "with its date in the name, and pass their folder."
+            "with its date in the name, and pass their folder. For a series of cases and deaths, name --deaths."
         )
     return InputError(
         f"{table.name} {finding}: the entry date, DT_DIGITA, is needed to tell when each case became visible. You can "
@@ -99,7 +106,7 @@ class _Header:
     def hint(self, *names: str) -> str:
         """The nearest names. A first row with dates or numbers may be a patient's, and is never shown."""
         header = [tidy(name) for name in self.table.header if name.strip()]
-        if any(re.fullmatch(r"[0-9][0-9 :/.,TZ-]*", name) for name in header):
+        if any(re.fullmatch(r"[0-9][0-9 :/.,TZ-]*", name) or max(read_date(name)) >= EARLIEST_DAY for name in header):
             return "Its first row seems to hold values. Add a header that names the columns."
         by_key = {column_key(name): name for name in header}
         close = [key for name in names for key in difflib.get_close_matches(column_key(name), by_key, cutoff=0.6)]
@@ -134,6 +141,11 @@ def _layout(header: _Header, preset: Preset, settings: SourceSettings, record_id
             f"{table.name} has no column of onset dates ({usual}). Name it with --onset. {header.hint(usual)}"
         )
     kind: Kind = "reports"
+    if "report" in roles and settings.cumulative is None and "release" in header.keys[roles["report"]]:
+        raise InputError(
+            f"{table.name} holds successive releases, whose counts are usually cumulative. Pass --cumulative if each "
+            "release repeats the cases of the one before, or --no-cumulative if it holds only new ones."
+        )
     release_day = None
     if "report" in roles and settings.deaths is None:
         roles.pop("deaths", None)
@@ -207,7 +219,7 @@ def _release_day(name: str, dates: Readings, settings: SourceSettings) -> int:
 
 
 def _bound(clause: Clause, header: _Header) -> tuple[tuple[int, Condition], ...]:
-    """The clause with its columns' positions, or nothing if it only applies to a disease that the file does not name."""
+    """The clause with its columns' positions, or nothing if it is about a disease that the file does not name."""
     if len(clause) > 1 and any(part.negated and header.find(part.column) is None for part in clause):
         return ()
     return tuple((header.require(part.column, "--filter"), part) for part in clause)

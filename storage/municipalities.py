@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 
-_STATES = dict(
+STATES = dict(
     zip(
         "11 12 13 14 15 16 17 21 22 23 24 25 26 27 28 29 31 32 33 35 41 42 43 50 51 52 53".split(),  # noqa: SIM905
         "RO AC AM RR PA AP TO MA PI CE RN PB PE AL SE BA MG ES RJ SP PR SC RS MS MT GO DF".split(),  # noqa: SIM905
@@ -14,8 +15,9 @@ _BRASILIA = "530010"
 _SHARE_OF_BRAZILIAN_CODES = 0.8
 
 
+@lru_cache(maxsize=50_000)
 def state_of(code: str) -> str | None:
-    return _STATES.get(code[:2]) if re.fullmatch("[0-9]{6,7}", code) else None
+    return STATES.get(code[:2]) if re.fullmatch("[0-9]{6,7}", code) else None
 
 
 def six_digits(code: str) -> str:
@@ -28,6 +30,10 @@ def municipality(code: str) -> str:
     if re.fullmatch("[0-9]{1,3}([., ][0-9]{3}){1,2}", code):  # formatted by a spreadsheet
         code = re.sub("[., ]", "", code)
     return _BRASILIA if state_of(code) == "DF" else six_digits(code)
+
+
+def mostly_municipalities(codes: Collection[str]) -> bool:
+    return 2 * sum(state_of(code) is not None for code in codes) >= len(codes)
 
 
 def name_from_code(code: str) -> str | None:

@@ -107,6 +107,9 @@ OUTCOME_WORDS = {
     **dict.fromkeys(("", "unknown", "ignorado", "obito_em_investigacao"), ""),
 }
 
+# What a table calls a row that sums the others.
+TOTAL_WORDS = {"all", "total", "totals", "total geral", "todos", "todas"}
+
 
 def marked_preset(keys: Collection[str]) -> Preset | None:
     """The system that a header surely comes from."""

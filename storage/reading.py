@@ -11,11 +11,14 @@ from ..schemas.errors import InputError, Notice
 from ..schemas.source_settings import DateOrder, SourceSettings
 from .cell_text import column_key
 from .cleaning import Cleaner, Labels
+from .dates import BLANK
 from .duplicates import mark_duplicates, overlapping_pair
 from .layouts import Layout, no_report_dates
+from .presets import SIVEP
 from .records import AMOUNTS, DUPLICATE, FIRST_FAULT, KEY, REASONS, RunningSum
 from .source_notices import notice
 
+_OF_A_FAULT = ["line", "reason", "report"]
 _TELLING_ROWS = 10
 _LATE_FIELDS = {"classi_fin": "CLASSI_FIN", "criterio": "CRITERIO", "pcr_resul": "PCR_RESUL"}
 
@@ -24,7 +27,7 @@ _LATE_FIELDS = {"classi_fin": "CLASSI_FIN", "criterio": "CRITERIO", "pcr_resul":
 class TableReading:
     layout: Layout
     records: pd.DataFrame  # with `line` and `id`, and so one for each row, until duplicates have been marked
-    faults: pd.DataFrame  # line, reason
+    faults: pd.DataFrame  # line, reason, report
     cleaner: Cleaner
 
     @property
@@ -50,8 +53,10 @@ def read_tables(layouts: list[Layout], settings: SourceSettings, labels: Labels)
 
 def as_duplicate(reading: TableReading) -> TableReading:
     """For a file that repeats another byte for byte."""
-    copies = reading.records.iloc[:1].assign(reason=np.int8(DUPLICATE), rows=reading.rows)
-    return replace(reading, records=copies, faults=reading.faults.iloc[:0])
+    copies = reading.records.assign(reason=np.int8(DUPLICATE))
+    faulty = reading.faults[["report"]].assign(reason=np.int8(DUPLICATE), rows=np.int32(1))
+    faulty = faulty.reindex(columns=copies.columns, fill_value=0).astype(copies.dtypes)
+    return replace(reading, records=pd.concat([copies, faulty], ignore_index=True), faults=reading.faults.iloc[:0])
 
 
 def _read(layout: Layout, settings: SourceSettings, labels: Labels, order: DateOrder) -> TableReading:
@@ -60,13 +65,13 @@ def _read(layout: Layout, settings: SourceSettings, labels: Labels, order: DateO
     with closing(layout.table.batches(layout.wanted)) as batches:
         for batch in batches:
             records = cleaner.clean(batch)
-            malformed = np.array(batch.malformed, np.int64)
-            faults.append(pd.DataFrame({"line": malformed, "reason": np.int8(REASONS.index("malformed_row"))}))
+            malformed = pd.DataFrame({"line": np.array(batch.malformed, np.int64)})
+            faults.append(malformed.assign(reason=np.int8(REASONS.index("malformed_row")), report=np.int32(BLANK)))
             if layout.record_id:
                 rows.append(records)
             else:
                 faulty = records["reason"] >= FIRST_FAULT
-                faults.append(records.loc[faulty, ["line", "reason"]])
+                faults.append(records.loc[faulty, _OF_A_FAULT])
                 sums.add(records[~faulty] if faulty.any() else records)
     records = pd.concat(rows, ignore_index=True) if layout.record_id else sums.records()
     return TableReading(layout, records, pd.concat(faults, ignore_index=True), cleaner)
@@ -75,7 +80,7 @@ def _read(layout: Layout, settings: SourceSettings, labels: Labels, order: DateO
 def _without_lines(reading: TableReading) -> TableReading:
     records = reading.records
     faulty = records["reason"] >= FIRST_FAULT
-    faults = pd.concat([reading.faults, records.loc[faulty, ["line", "reason"]]], ignore_index=True)
+    faults = pd.concat([reading.faults, records.loc[faulty, _OF_A_FAULT]], ignore_index=True)
     return replace(reading, records=records.loc[~faulty].filter([*KEY, *AMOUNTS]), faults=faults)
 
 
@@ -117,6 +122,10 @@ def reading_notices(readings: list[TableReading], settings: SourceSettings) -> l
         notices += [notice("column_missing_in_file", file=name, role=role) for name in lacking]
     if any("report" in layout.roles and column_key(layout.column("report")) == "dt_notific" for layout in layouts):
         notices.append(notice("form_date_as_report"))
+    if settings.event == "death" and "outcome_report_date" not in roles:
+        notices.append(notice("deaths_without_entry_dates"))
+    if any(layout.preset is SIVEP and _lacks_age_units(layout) for layout in layouts):
+        notices.append(notice("ages_without_units"))
     required = {column_key(part.column) for clause in layouts[0].clauses for _, part in clause if not part.negated}
     notices += [notice("filter_on_late_field", column=name) for key, name in _LATE_FIELDS.items() if key in required]
     may_overlap = len(readings) > 1 and layouts[0].kind == "reports" and not settings.cumulative
@@ -124,6 +133,10 @@ def reading_notices(readings: list[TableReading], settings: SourceSettings) -> l
         first, second = (layouts[position].table.name for position in pair)
         notices.append(notice("overlapping_files", first=first, second=second))
     return notices
+
+
+def _lacks_age_units(layout: Layout) -> bool:
+    return "age" in layout.roles and column_key(layout.column("age")) == "nu_idade_n" and "age_unit" not in layout.roles
 
 
 def _has_unread_columns(layout: Layout) -> bool:

@@ -11,7 +11,15 @@ from ..schemas.columns import validate
 from ..schemas.errors import InputError, Notice
 from ..schemas.inputs import REGIONS, UNKNOWN
 from .cell_text import key_of, unaccented
-from .municipalities import mixes_code_lengths, municipality, name_from_code, six_digits, state_of
+from .municipalities import (
+    mixes_code_lengths,
+    mostly_municipalities,
+    municipality,
+    name_from_code,
+    six_digits,
+    state_of,
+)
+from .presets import TOTAL_WORDS
 from .region_table import RegionTable, nests
 from .source_notices import notice
 
@@ -38,6 +46,12 @@ def match_regions(
     )
     table = _listed_once(listed, standard)
     standardised = {place: standard(code) or UNKNOWN for place, (code, _) in seen.items()}
+    notices = []
+    if municipalities and mostly_municipalities(list(standardised.values())):
+        # Text among the codes may have slipped in from a column of names or addresses, and must not be published.
+        garbled = [place for place, code in standardised.items() if not code.isdigit() and code != UNKNOWN]
+        standardised |= dict.fromkeys(garbled, UNKNOWN)
+        notices += [notice("garbled_regions", rows=int(rows[garbled].sum()))] if garbled else []
     spelling = _commonest((key_of(code), code, rows[place]) for place, code in standardised.items())
     in_table = _matches(spelling, table)
     region = {place: in_table.get(key := key_of(code), spelling[key]) for place, code in standardised.items()}
@@ -46,7 +60,11 @@ def match_regions(
     of_place[list(region)] = pd.Index(codes).get_indexer(list(region.values()))
 
     unlisted = sorted(set(codes) - set(table["region"]) - {UNKNOWN})
-    notices = []
+    if len(codes) > 1 and (total := next((code for code in codes if key_of(code) in TOTAL_WORDS), None)):
+        raise InputError(
+            f"The region {total} seems to sum the others, which would count each case twice. Leave it out with "
+            f'--filter "COLUMN!={total}", where COLUMN is the column of regions.'
+        )
     if listed and unlisted:
         shown = ", ".join(unlisted[:_LISTED_CODES]) + (" and others" if len(unlisted) > _LISTED_CODES else "")
         notices.append(notice("unmatched_regions", count=len(unlisted), file=listed.name, codes=shown))

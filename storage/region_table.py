@@ -1,4 +1,4 @@
-"""Reading the table of regions, in nowflow's layout or as IBGE publishes its population estimates."""
+"""Reading the table of regions, in nowflow's layout or as IBGE publishes its populations and territorial divisions."""
 
 import re
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from .source_files import existing_file
 _NAMES = {
     "region": ("region", "code", "codigo", "codigo_ibge", "cod_ibge", "code_muni", "geocode"),
     "name": ("name", "nome", "nome_do_municipio", "nome_municipio", "name_muni", "municipio"),
-    "population": ("population", "populacao", "populacao_estimada", "pop"),
+    "population": ("population", "populacao", "populacao_estimada", "pop_total", "pop"),
 }
 _IBGE_CODE = ("cod_uf", "cod_munic")
 _IBGE_FULL_CODE = "codigo_municipio_completo"
@@ -33,7 +33,7 @@ def read_region_table(path: Path, settings: SourceSettings, region_column: str, 
     """The codes are in `region`, or in a column named like the source's."""
     names = _NAMES | {"region": ("region", column_key(region_column), *_NAMES["region"], _IBGE_FULL_CODE)}
     rows = _text_columns(path, settings, {*_IBGE_CODE, *(name for usual in names.values() for name in usual)}, scratch)
-    is_ibges = _IBGE_FULL_CODE in rows or set(_IBGE_CODE) <= set(rows)
+    is_ibges = _is_ibges(rows)
     if set(_IBGE_CODE) <= set(rows):
         rows["region"] = (rows["cod_uf"] + rows["cod_munic"].str.zfill(5)).where(rows["cod_munic"] != "", "")
     for role, usual in names.items():
@@ -46,12 +46,12 @@ def read_region_table(path: Path, settings: SourceSettings, region_column: str, 
     if rows.empty:
         raise InputError(f"{path.name} lists no region. Add a row for each, or leave out --regions.")
     for level in levels:
-        keys = rows[level].map(key_of)
-        rows[level] = rows[level].groupby(keys).transform(lambda spellings: spellings.mode().iloc[0])
+        usual_spelling = {key_of(text): text for text in rows[level].value_counts().index[::-1]}
+        rows[level] = rows[level].map(key_of).map(usual_spelling)
     rows = rows.mask(rows == "")
     if "population" in rows:
         rows["population"] = _populations(rows["population"].dropna(), path.name)
-    _require_nesting(rows, levels, path.name)
+    rows = rows.filter([*REGIONS.columns, *_finest_first(rows, levels, path.name)])
     return RegionTable(path.name, rows.rename(columns={"uf": "state"}) if is_ibges else rows)
 
 
@@ -65,13 +65,19 @@ def _text_columns(path: Path, settings: SourceSettings, known: set[str], scratch
     named = {at: name for at, name in named.items() if not name.startswith(("unnamed_", "index_level_"))}
     if not named or len(set(named.values())) < len(named):
         raise InputError(f"The columns of {path.name} do not each have a name of their own. Correct its header.")
-    parts = []
+    parts, malformed = [], []
     for batch in tables[0].batches(list(named)):
-        if batch.malformed:
-            raise InputError(f"Line {batch.malformed[0]} of {path.name} does not match the header. Correct it.")
+        malformed += batch.malformed
         texts = {name: list(map(code_of, batch.columns[at].to_pylist())) for at, name in named.items()}
         parts.append(pd.DataFrame(texts, index=batch.lines, dtype="str"))
-    return pd.concat(parts)
+    rows = pd.concat(parts)
+    if malformed and not (_is_ibges(rows) and malformed[0] > rows.index.max()):  # IBGE ends with footnotes
+        raise InputError(f"Line {malformed[0]} of {path.name} does not match the header. Correct it.")
+    return rows
+
+
+def _is_ibges(rows: pd.DataFrame) -> bool:
+    return _IBGE_FULL_CODE in rows or set(_IBGE_CODE) <= set(rows)
 
 
 def _levels(rows: pd.DataFrame) -> list[str]:
@@ -89,13 +95,16 @@ def _populations(texts: pd.Series, file: str) -> pd.Series:
     return populations
 
 
-def _require_nesting(rows: pd.DataFrame, levels: list[str], file: str) -> None:
+def _finest_first(rows: pd.DataFrame, levels: list[str], file: str) -> list[str]:
+    if not all(nests(rows[level], rows[upper]) for level, upper in pairwise(levels)):
+        levels = sorted(levels, key=lambda level: -rows[level].nunique())
     for level, upper in pairwise(levels):
         if not nests(rows[level], rows[upper]):
             raise InputError(
                 f"In {file}, one {level} lies in more than one {upper}. Columns other than region, name and population "
-                "are levels, finest first: reorder them, or remove those that are not levels."
+                "are levels, each within the next: remove those that are not."
             )
+    return levels
 
 
 def nests(lower: pd.Series, upper: pd.Series) -> bool:

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..schemas.ages import sorted_age_groups
-from ..schemas.calendar import WeekStart, as_date, day_number, day_of
+from ..schemas.calendar import as_date, day_number, day_of
 from ..schemas.cumulative import refuse_cumulative_counts
 from ..schemas.errors import Notice
 from ..schemas.extract import Extract, InputFile
 from ..schemas.inputs import UNKNOWN
+from ..schemas.nowcast_settings import NowcastSettings
 from ..schemas.source_settings import DateOrder
+from .dates import EARLIEST_DAY
 from .extract_tables import Known
 from .layouts import Kind
 from .records import FILTERED, REASONS, USED
@@ -20,7 +22,7 @@ from .region_matching import MatchedRegions, match_regions
 from .region_table import RegionTable
 from .report_days import last_day_covered, newest_regular_day
 from .source_notices import notice
-from .totals import first_followed_onset, new_counts
+from .totals import Releases, new_counts
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,12 @@ class Account:
     rows_read: int
     rows_used: int
     excluded: dict[str, int]
+    faults: pd.DataFrame  # EXCLUDED
     cases: int
     first_onset: date | None
     last_report: date | None
     regions: MatchedRegions
+    closed: tuple[tuple[date, date], ...]
     notices: list[Notice]
 
 
@@ -58,6 +62,7 @@ class Source:
     inputs: tuple[InputFile, ...]
     definition: dict[str, str]
     faults: pd.DataFrame  # EXCLUDED
+    fault_reports: np.ndarray  # [fault]: its report day, or less than any day
     records: pd.DataFrame  # every row that is not faulty
     places: list[tuple[str, str]]
     ages: list[str] | None
@@ -65,7 +70,7 @@ class Source:
     has_municipalities: bool
     has_outcomes: bool
     cumulative: bool | None  # as the settings declare it
-    week_start: WeekStart | None
+    periods: NowcastSettings  # weekly labels and releases are understood in the nowcast's periods
     notices: tuple[Notice, ...]
 
     @property
@@ -92,12 +97,13 @@ class Source:
             rows_read=account.rows_read,
             rows_used=account.rows_used,
             excluded=account.excluded,
-            faults=self.faults,
+            faults=account.faults,
             first_onset=account.first_onset,
             last_report=account.last_report,
             inputs=self.inputs,
             definition=self.definition,
             notices=(*account.notices, *notices),
+            closed=account.closed,
         )
 
     def account(self, as_of: date | None = None) -> Account:
@@ -118,53 +124,65 @@ class Source:
         return any("count" in table.columns for table in self.tables)
 
     def _counts(self, known: Known) -> tuple[pd.DataFrame, list[Notice]]:
-        counts = known.counts()
+        counts, name = known.counts(), self.tables[0].name if len(self.tables) == 1 else "the source"
         if self.holds_totals:
-            return new_counts(counts, dated_files=self.kind == "dated_files", declared=bool(self.cumulative))
+            # A file or a line list holds all of a release. A table of totals may list only those that changed.
+            complete = self.kind == "dated_files" or not self._has_counts
+            return new_counts(counts, name, complete=complete, declared=bool(self.cumulative))
         if self._has_counts:
-            refuse_cumulative_counts(counts)
+            refuse_cumulative_counts(counts, name)
         return counts, []
 
     def _known_on(self, as_of: date | None) -> tuple[Account, Known]:
-        reason, report = self.records["reason"].to_numpy().copy(), self.records["report"].to_numpy()
+        reason, onset, report = (self.records[name].to_numpy() for name in ("reason", "onset", "report"))
         # Rows that a filter leaves out still show how far the source goes: weeks with no case are data.
-        dated = self.records[["onset", "report", "rows"]][
-            (reason == USED) | ((reason == FILTERED) & (report >= self.records["onset"]) & (self.records["onset"] >= 0))
-        ]
-        notices = list(self.notices)
+        is_dated = (reason == USED) | ((reason == FILTERED) & (report >= onset) & (onset >= EARLIEST_DAY))
+        dated = _rows(self.records[["onset", "report", "rows"]], is_dated)
+        notices, faults = list(self.notices), self.faults
         if as_of is None:
-            as_of = last_day_covered(newest_regular_day(dated), dated, self.week_start)
-            if len(strays := dated[dated["report"] > day_number(as_of)]):
-                last = str(day_of(strays["report"].max()))
-                notices.append(notice("stray_reports", rows=int(strays["rows"].sum()), day=last))
-        as_of = as_date(as_of)
+            as_of = self._newest_day(dated, notices)
+        else:
+            as_of = as_date(as_of)
+            faults = faults[self.fault_reports <= day_number(as_of)].reset_index(drop=True)
         today = day_number(as_of)
-        reason[(reason == USED) & (report > today)] = REASONS.index("after_as_of")
-        if self.holds_totals and self.kind != "series":
-            onset = self.records["onset"].to_numpy()
-            if (first := first_followed_onset(onset[reason == USED], report[reason == USED])) is not None:
-                reason[(reason == USED) & (onset < first)] = REASONS.index("before_first_release")
+        reason = np.where(report > today, np.int8(REASONS.index("after_as_of")), reason)
+        closed: tuple[tuple[date, date], ...] = ()
+        if self.holds_totals and self.kind != "series" and (in_use := reason == USED).any():
+            releases = Releases(onset[in_use], report[in_use], as_of, self.periods)
+            closed, first = releases.closed, releases.first_followed_onset
+            notices += releases.notices
+            if (history := in_use & (onset < first)).any():
+                reason[history] = REASONS.index("before_first_release")
                 notices.append(notice("before_first_release", day=str(day_of(first))))
 
-        used, dated = self.records[reason == USED], dated[dated["report"] <= today]
+        used, dated = _rows(self.records, reason == USED), _rows(dated, dated["report"].to_numpy() <= today)
         rows_of_place = np.bincount(used["place"], used["rows"], len(self.places))
         regions = match_regions(self.places, rows_of_place, self.listed_regions, self.has_municipalities)
-        known = self._labelled(used, today, regions)
         rows = dict(zip(REASONS, map(int, np.bincount(reason, self.records["rows"], len(REASONS))), strict=True))
-        rows |= {str(fault): int(number) for fault, number in self.faults["reason"].value_counts().items()}
-        covered = None if dated.empty else last_day_covered(dated["report"].max(), dated, self.week_start)
+        rows |= {str(fault): int(number) for fault, number in faults["reason"].value_counts().items()}
+        rows["after_as_of"] += len(self.faults) - len(faults)
+        covered = None if dated.empty else last_day_covered(dated["report"].max(), dated, self.periods.week_start)
         account = Account(
             as_of=as_of,
             rows_read=sum(table.rows for table in self.tables),
             rows_used=rows.pop("used"),
             excluded={name: number for name, number in rows.items() if number},
+            faults=faults,
             cases=int(used["count"].sum()),
             first_onset=None if used.empty else day_of(used["onset"].min()),
             last_report=covered and min(covered, as_of),
             regions=regions,
+            closed=closed,
             notices=notices + regions.notices + self._unknown_ages(used),
         )
-        return account, known
+        return account, self._labelled(used, today, regions)
+
+    def _newest_day(self, dated: pd.DataFrame, notices: list[Notice]) -> date:
+        day = last_day_covered(newest_regular_day(dated), dated, self.periods.week_start)
+        if len(strays := dated[dated["report"] > day_number(day)]):
+            last = str(day_of(strays["report"].max()))
+            notices.append(notice("stray_reports", rows=int(strays["rows"].sum()), day=last))
+        return day
 
     def _labelled(self, used: pd.DataFrame, today: int, regions: MatchedRegions) -> Known:
         used = used.assign(place=regions.of_place[used["place"]])
@@ -179,3 +197,8 @@ class Source:
             return []
         cases = int(used["count"][used["age"] == self.ages.index(UNKNOWN)].sum())
         return [notice("unknown_ages", cases=cases)] if cases else []
+
+
+def _rows(frame: pd.DataFrame, chosen: np.ndarray) -> pd.DataFrame:
+    """Spares a copy of millions of rows where all are chosen."""
+    return frame if chosen.all() else frame[chosen]

@@ -10,6 +10,7 @@ import pandas as pd
 from ..schemas.columns import validate
 from ..schemas.errors import InputError, Notice
 from ..schemas.extract import EXCLUDED, InputFile
+from ..schemas.nowcast_settings import NowcastSettings
 from ..schemas.source_settings import SourceSettings
 from .cell_text import column_key, tidy
 from .cleaning import Labels
@@ -28,6 +29,15 @@ _LARGEST_TABLE_OF_COUNTS_TO_SUSPECT = 500_000
 
 def read_source(settings: SourceSettings) -> Source:
     """Read every file once. Bad rows are counted by reason; a bad file raises `InputError`."""
+    return _read(settings, for_a_release=True)
+
+
+def survey_source(settings: SourceSettings) -> Source:
+    """As `read_source`, but sooner, because the files are not hashed for a release's manifest."""
+    return _read(settings, for_a_release=False)
+
+
+def _read(settings: SourceSettings, *, for_a_release: bool) -> Source:
     with tempfile.TemporaryDirectory(prefix="nowflow-") as folder, ThreadPoolExecutor(1) as hasher:
         scratch = Path(folder)
         files = find_files(settings, scratch)
@@ -38,13 +48,15 @@ def read_source(settings: SourceSettings) -> Source:
         if settings.regions and region_column is None:
             raise InputError(f"--regions needs the region of each row of {files[0].name}. Name it with --region.")
         listed = settings.regions and read_region_table(settings.regions, settings, region_column or "", scratch)
-        hashing = hasher.map(SourceFile.described, files)
+        may_repeat = len({file.path.stat().st_size for file in files}) < len(files)
+        hashing = hasher.map(SourceFile.described, files if for_a_release or may_repeat else [])
         labels = Labels(layouts)
         readings = read_tables(layouts, settings, labels)
         inputs = tuple(hashing)
-    readings = _each_file_once(readings, inputs, [len(of_file) for of_file in tables])
+    if may_repeat:
+        readings = _each_file_once(readings, inputs, [len(of_file) for of_file in tables])
     records = _all_records(readings, settings)
-    faults = _faults(readings)
+    faults, fault_reports = _faults(readings)
     _require_usable_rows(records, faults, files[0].name if len(files) == 1 else "the source", settings)
     has_outcomes, outcome_notices = _judge_outcomes(readings, settings)
     return Source(
@@ -53,6 +65,7 @@ def read_source(settings: SourceSettings) -> Source:
         inputs=inputs,
         definition=_definition(layouts, settings),
         faults=faults,
+        fault_reports=fault_reports,
         records=records,
         places=labels.places.labels,
         ages=labels.ages.labels if "age" in layouts[0].roles else None,
@@ -60,9 +73,8 @@ def read_source(settings: SourceSettings) -> Source:
         has_municipalities=any(layout.has_municipalities for layout in layouts),
         has_outcomes=has_outcomes,
         cumulative=settings.cumulative,
-        # The full settings may say that a weekly table's labels end its weeks.
-        week_start=getattr(settings, "week_start", None),
-        notices=(*reading_notices(readings, settings), *outcome_notices, *_uncounted(readings[0], settings)),
+        periods=settings if isinstance(settings, NowcastSettings) else NowcastSettings(),
+        notices=(*reading_notices(readings, settings), *outcome_notices, *_count_notices(readings[0], settings)),
     )
 
 
@@ -92,11 +104,11 @@ def _all_records(readings: list[TableReading], settings: SourceSettings) -> pd.D
     return records
 
 
-def _faults(readings: list[TableReading]) -> pd.DataFrame:
+def _faults(readings: list[TableReading]) -> tuple[pd.DataFrame, np.ndarray]:
     parts = [reading.faults.sort_values("line").assign(file=reading.layout.table.name) for reading in readings]
     faults = pd.concat(parts, ignore_index=True)
     faults["reason"] = pd.array(REASONS, dtype="str").take(faults["reason"].to_numpy())
-    return validate(EXCLUDED, faults[list(EXCLUDED.columns)])
+    return validate(EXCLUDED, faults[list(EXCLUDED.columns)]), faults["report"].to_numpy()
 
 
 def _require_usable_rows(records: pd.DataFrame, faults: pd.DataFrame, name: str, settings: SourceSettings) -> None:
@@ -106,8 +118,8 @@ def _require_usable_rows(records: pd.DataFrame, faults: pd.DataFrame, name: str,
         limit, newest = settings.max_years * 365.25, records["report"][records["reason"] == USED].max()
         if (onsets < newest - limit).mean() > 0.01 and (onsets < newest - limit).sum() > 1:
             raise InputError(
-                f"The dates in {name} span more than {settings.max_years} years. Check --onset and --report or, if that "
-                "is right, raise --max-years."
+                f"The dates in {name} span more than {settings.max_years} years. Check --onset and --report or, if "
+                "that is right, raise --max-years."
             )
     elif len(faults):
         reason, rows = next(iter(faults["reason"].value_counts().items()))
@@ -131,7 +143,7 @@ def _judge_outcomes(readings: list[TableReading], settings: SourceSettings) -> t
     if not unclear:
         return usable, []
     layout = coded[0].layout
-    if deaths or settings.death_codes or (layout.preset.outcome_codes and settings.outcome is None):
+    if deaths or settings.death_codes or layout.outcome_codes:
         return usable, [notice("unclear_outcomes", rows=unclear, column=layout.column("outcome"))]
     if settings.outcome:
         raise InputError(
@@ -141,20 +153,18 @@ def _judge_outcomes(readings: list[TableReading], settings: SourceSettings) -> t
     return False, [notice("outcomes_not_understood", column=layout.column("outcome"))]
 
 
-def _uncounted(reading: TableReading, settings: SourceSettings) -> list[Notice]:
-    """A table of counts whose count column goes unnamed would pass for a line list."""
+def _count_notices(reading: TableReading, settings: SourceSettings) -> list[Notice]:
+    """Counts that go unnamed would pass for a line list, and subtotals in an unread column would count twice."""
     layout, records = reading.layout, reading.records
-    if "count" in layout.roles or settings.count or len(layout.wanted) == len(layout.table.header):
-        return []
-    if not _TELLING_ROWS <= reading.rows <= _LARGEST_TABLE_OF_COUNTS_TO_SUSPECT:
+    if layout.kind == "series" or reading.rows > _LARGEST_TABLE_OF_COUNTS_TO_SUSPECT:
         return []
     used = records[records["reason"] == USED]
-    repeats = used.duplicated(["place", "age", "onset", "report"]).any()
-    return (
-        []
-        if repeats or len(used) < 3 * len(used.drop_duplicates(["place", "onset"]))
-        else [notice("looks_like_counts")]
-    )
+    repeats = int(used["rows"].sum()) - len(used.drop_duplicates(["place", "age", "onset", "report"]))
+    if "count" in layout.roles:
+        return [notice("rows_summed", rows=repeats)] if repeats and "outcome" not in layout.roles else []
+    if repeats or settings.count or reading.rows < _TELLING_ROWS or len(layout.wanted) == len(layout.table.header):
+        return []
+    return [notice("looks_like_counts")] if len(used) >= 3 * len(used.drop_duplicates(["place", "onset"])) else []
 
 
 def _summary(reading: TableReading) -> TableSummary:

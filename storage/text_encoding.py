@@ -62,4 +62,6 @@ def _from_utf8(value: bytes) -> str | None:
     try:
         return value.decode()
     except UnicodeDecodeError:
-        return None
+        # A code page's bytes hardly ever spell an accented letter in UTF-8, so this is UTF-8 with a damaged byte.
+        text = value.decode(errors="ignore")
+        return text if re.search(f"[{_LOWER}{_UPPER}]", text) else None

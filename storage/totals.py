@@ -1,43 +1,81 @@
 """Sources that publish totals so far: cumulative counts by report date, and successive releases."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 
-from ..schemas.calendar import day_numbers, day_of
+from ..schemas.calendar import (
+    DEFAULT_MAX_DELAY,
+    PERIOD_DAYS,
+    Calendar,
+    day_number,
+    day_of,
+    end_of_week,
+    first_weekday,
+    weekly_labels,
+)
 from ..schemas.cumulative import counts_from_cumulative
 from ..schemas.errors import InputError, Notice
+from ..schemas.nowcast_settings import NowcastSettings
 from .source_notices import notice
 
-_LONG_HISTORY_DAYS = 28
-_LONG_HISTORY_DATES = 4
 _TELLING_LOSS = 20
 _SHARE_OF_A_SHRUNKEN_RELEASE = 0.2
+_TELLING_FALLS = 15
+_SHARE_OF_FALLS_IN_NEW_COUNTS = 0.45
+_LONG_WEEKEND_DAYS = 4
 
 
-def first_followed_onset(onset: np.ndarray, report: np.ndarray) -> int | None:
-    """Where the first release carries a long history: the first onset day whose reports are seen from the start.
+class Releases:
+    """The dates of the totals known on `as_of`, in the periods of the nowcast. There must be at least one total."""
 
-    Older totals would pass for cases that all took weeks to arrive, and so distort the delays.
-    """
-    releases = np.unique(report)
-    if len(releases) < 2:
-        return None
-    first = int(releases[0] - _usual_step(releases) - np.min(report - onset) + 1)
-    history = np.unique(onset[(report == releases[0]) & (onset < first)])
-    return first if len(history) >= _LONG_HISTORY_DATES and history[0] <= first - _LONG_HISTORY_DAYS else None
+    def __init__(self, onset: np.ndarray, report: np.ndarray, as_of: date, options: NowcastSettings) -> None:
+        labels = weekly_labels(onset, report)
+        weekday = first_weekday(options.week_start, as_of, labels)
+        self._days = np.unique(report)
+        self._max_delay = options.max_delay or DEFAULT_MAX_DELAY[options.timestep]
+        self._calendar = Calendar(as_of, PERIOD_DAYS[options.timestep], weekday)
+        self._last_day = day_number(end_of_week(as_of, weekday) if labels and labels.reports_too else as_of)
+
+    @property
+    def first_followed_onset(self) -> int:
+        """An older onset was past the longest delay in the first release, so all its cases would pass for late ones."""
+        return int(self._calendar.start(self._calendar.horizon(self._days[0]) - self._max_delay))
+
+    @property
+    def closed(self) -> tuple[tuple[date, date], ...]:
+        """The report periods between two releases. Their silence says nothing about the epidemic."""
+        length = self._calendar.period_days
+        period_ends = self._days + (self._last_day - self._days) % length
+        spells = zip(period_ends[:-1] + 1, period_ends[1:] - length, strict=True)
+        return tuple((day_of(first), day_of(last)) for first, last in spells if first <= last)
+
+    @property
+    def notices(self) -> list[Notice]:
+        if len(gaps := np.diff(self._days)) < 2:
+            return []
+        usual = np.quantile(gaps, 0.5, method="lower")
+        skipped = np.where(gaps > _LONG_WEEKEND_DAYS, np.round(gaps / usual) - 1, 0).clip(0)
+        if not skipped.any():
+            return []
+        return [notice("skipped_releases", count=int(skipped.sum()), day=str(day_of(self._days[1:][skipped > 0][-1])))]
 
 
-def new_counts(totals: pd.DataFrame, *, dated_files: bool, declared: bool) -> tuple[pd.DataFrame, list[Notice]]:
-    """Each dated file is a whole release. In one table, a total that is not repeated stands."""
-    counts = counts_from_cumulative(totals, complete=dated_files)
-    notices = _skipped_releases(np.unique(day_numbers(counts["report_date"])))
-    if len(falls := counts["count"][counts["count"] < 0]):
-        notices.append(notice("downward_revisions", cells=len(falls), cases=int(-falls.sum())))
+def new_counts(totals: pd.DataFrame, name: str, *, complete: bool, declared: bool) -> tuple[pd.DataFrame, list[Notice]]:
+    counts = counts_from_cumulative(totals, complete=complete)
+    falls = counts["count"][counts["count"] < 0]
+    later = counts.duplicated([column for column in counts if column not in ("report_date", "count")])
+    if len(falls) >= max(_TELLING_FALLS, _SHARE_OF_FALLS_IN_NEW_COUNTS * later.sum()):
+        raise InputError(
+            f"The counts in {name} keep falling from one report date to the next, so they are not totals so far. If "
+            "they are new cases, pass --no-cumulative."
+        )
+    notices = [notice("downward_revisions", cells=len(falls), cases=int(-falls.sum()))] if len(falls) else []
     change = counts.groupby("report_date")["count"].sum()
     before = change.cumsum() - change
-    for day, share in (-change / before)[
-        change <= -np.maximum(_TELLING_LOSS, _SHARE_OF_A_SHRUNKEN_RELEASE * before)
-    ].items():
+    has_shrunk = change <= -np.maximum(_TELLING_LOSS, _SHARE_OF_A_SHRUNKEN_RELEASE * before)
+    for day, share in (-change / before)[has_shrunk].items():
         shrunken = notice("shrunken_release", day=str(day.date()), share=float(share))
         if not declared:
             raise InputError(
@@ -46,18 +84,3 @@ def new_counts(totals: pd.DataFrame, *, dated_files: bool, declared: bool) -> tu
             )
         notices.append(shrunken)
     return counts, notices
-
-
-def _usual_step(releases: np.ndarray) -> int:
-    return int(np.quantile(np.diff(releases), 0.5, method="lower"))
-
-
-def _skipped_releases(releases: np.ndarray) -> list[Notice]:
-    if len(releases) < 3:
-        return []
-    step = _usual_step(releases)
-    # A daily source may rest over a long weekend.
-    skipped = np.where(np.diff(releases) > 4, np.round(np.diff(releases) / step) - 1, 0).clip(0)
-    if not skipped.any():
-        return []
-    return [notice("skipped_releases", count=int(skipped.sum()), day=str(day_of(releases[1:][skipped > 0][-1])))]

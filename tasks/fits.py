@@ -42,6 +42,7 @@ def fit_nowcast(extract: Extract, settings: Settings, mapper: Mapper | None) -> 
     if extract.counts is None:
         return Estimates(missing_because="A series of cases and deaths has no report dates.")
     started, options = time.perf_counter(), settings.values_of(NowcastSettings)
+    options["closed"] = [*settings.closed, *extract.closed]
     result = nowcast(extract.counts, as_of=extract.as_of, regions=extract.regions, mapper=mapper, **options)
     tables = {
         "nowcast": result.summary,
@@ -72,7 +73,6 @@ def fit_fatality(extract: Extract, settings: Settings, week_start: Weekday, mapp
         regions=extract.regions,
         week_start=week_start,
         inference=settings.inference,
-        draws=settings.draws,
         seed=settings.seed,
         mapper=mapper,
         **settings.values_of(FatalitySettings),

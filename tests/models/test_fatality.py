@@ -143,7 +143,7 @@ def test_batches_workers_and_summed_rows_change_nothing(state, result, monkeypat
 
 def test_other_dates_and_regions_need_no_compilation(result, town, caplog):
     with jax.log_compiles():
-        fatality_risk(town, as_of="2025-04-02", draws=100)
+        fatality_risk(town, as_of="2025-04-02")
         jax.jit(lambda x: x + 1)(1.0)
     assert caplog.text.count("Compiling") == 1
 
@@ -195,7 +195,9 @@ def test_the_rules_for_other_deaths_and_unknown_outcomes(town):
         return total_of(fatality_risk(cases, as_of=AS_OF, **rules))[:8]
 
     plain = old_weeks(town)
-    others = town.assign(outcome=town.outcome.mask((town.index % 4 == 0) & (town.outcome == "recovered"), "other_death"))
+    others = town.assign(
+        outcome=town.outcome.mask((town.index % 4 == 0) & (town.outcome == "recovered"), "other_death")
+    )
     assert old_weeks(others).deaths.equals(plain.deaths)
     counted, excluded = (old_weeks(others, other_deaths=rule) for rule in ("count", "exclude"))
     assert (counted.deaths - plain.deaths).equals(plain.cases - excluded.cases)
@@ -231,7 +233,9 @@ def test_undated_outcomes_from_a_later_extract_are_not_corrected_again(state):
 
 
 def test_a_weekly_line_list_keeps_its_weekday_and_covers_whole_weeks(town):
-    mondays = {name: dates.dt.to_period("W-SUN").dt.start_time for name, dates in town.select_dtypes("datetime").items()}
+    mondays = {
+        name: dates.dt.to_period("W-SUN").dt.start_time for name, dates in town.select_dtypes("datetime").items()
+    }
     weekly = total_of(fatality_risk(town.assign(**mondays), as_of="2025-06-25"))
     daily = total_of(fatality_risk(town, as_of="2025-06-22", week_start="monday"))
     pd.testing.assert_frame_equal(weekly[["cases", "deaths"]], daily[["cases", "deaths"]])
@@ -288,7 +292,7 @@ def test_the_result_prints_the_latest_weeks(result):
     [
         (lambda cases: cases, {"death_delay": "flu"}, "^death_delay is 'flu'"),
         (lambda cases: cases, {"other_deaths": "drop"}, "other_deaths is 'drop'.*'exclude'"),
-        (lambda cases: cases, {"draws": 1}, "draws is 1"),
+        (lambda cases: cases, {"inference": "guess"}, "inference is 'guess'"),
         (lambda cases: cases.drop(columns="outcome"), {}, "no column outcome"),
         (lambda cases: cases.assign(outcome="died"), {}, "cases.outcome"),
         (lambda cases: cases.assign(report_date=None), {}, "No case has"),

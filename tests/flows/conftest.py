@@ -1,0 +1,132 @@
+import json
+import threading
+import time
+from datetime import date
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pandas as pd
+import pytest
+from prefect import get_client
+from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, LogFilter
+from prefect.client.schemas.sorting import FlowRunSort
+
+from nowflow.deployments.server import temporary_server
+from nowflow.models import simulate_line_list
+from nowflow.schemas.settings import Settings
+from nowflow.storage import read_release
+
+LAST_DAY = date(2025, 6, 28)
+PATIENCE_SECONDS = 240
+
+
+def wait_until(find):
+    """The first true result of a function, for what happens in the background."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (found := find()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.25)
+    return found
+
+
+class Records:
+    """What Prefect's server holds."""
+
+    def __init__(self, client):
+        self.client = client
+
+    def last_run(self):
+        return self.client.read_flow_runs(sort=FlowRunSort.START_TIME_DESC, limit=1)[0]
+
+    def artifacts(self, run):
+        found = self.client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))
+        return {artifact.key or artifact.type: artifact.data for artifact in found}
+
+    def tasks(self, run, last):
+        """By name, once the last of them has been recorded as finished."""
+
+        def finished():
+            found = self.client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [run.id]}))
+            tasks = {task.name: task for task in found}
+            return last in tasks and tasks[last].state.is_final() and tasks
+
+        return wait_until(finished)
+
+    def log(self, run, ending):
+        def finished():
+            lines = self.client.read_logs(LogFilter(flow_run_id={"any_": [run.id]}))
+            text = "\n".join(line.message for line in lines)
+            return ending in text and text
+
+        return wait_until(finished)
+
+
+@pytest.fixture(scope="session")
+def eventually():
+    return wait_until
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    with temporary_server() as server:
+        server.wait_until_ready()
+        with get_client(sync_client=True) as client:
+            yield Records(client)
+
+
+@pytest.fixture(scope="session")
+def simulation():
+    return simulate_line_list(regions=4, weeks=30, cases=4000, end=LAST_DAY, report_delay=5)
+
+
+@pytest.fixture
+def source(tmp_path, simulation):
+    path = tmp_path / "cases.csv"
+    simulation.known_by(LAST_DAY).to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture
+def quick(tmp_path, source):
+    """Makes settings that compile nothing."""
+    usual = {"files": [source], "out": tmp_path / "out", "model": "chain_ladder", "fatality": False}
+    return lambda **changes: Settings(**usual | {"max_delay": 4, "window": 12, "draws": 100} | changes)
+
+
+@pytest.fixture
+def assert_same_tables():
+    def compare(out, other, as_of):
+        tables, others = (read_release(folder, as_of).tables for folder in (out, other))
+        assert tables.keys() == others.keys()
+        for name, table in tables.items():
+            pd.testing.assert_frame_equal(table, others[name], check_exact=True)
+
+    return compare
+
+
+@pytest.fixture
+def website():
+    """Serves `content` once `failures` requests have failed, and keeps what is posted to it in `messages`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            site.failures -= 1
+            self.answer(*((503, b"") if site.failures >= 0 else (200, site.content)))
+
+        def do_POST(self):
+            site.messages.append(json.loads(self.rfile.read(int(self.headers["content-length"]))))
+            self.answer(200, b"")
+
+        def answer(self, status, content):
+            self.send_response(status)
+            self.send_header("content-length", len(content))
+            self.end_headers()
+            self.wfile.write(content)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as site:
+        site.url, site.content, site.failures, site.messages = f"http://127.0.0.1:{site.server_port}", b"", 0, []
+        threading.Thread(target=site.serve_forever, daemon=True).start()
+        yield site
+        site.shutdown()

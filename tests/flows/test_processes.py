@@ -1,0 +1,117 @@
+"""The installed command, in processes of its own."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import httpx
+import psutil
+import pytest
+
+from nowflow.flows import backfill_flow
+from nowflow.models import simulate_line_list
+from nowflow.storage import list_releases, read_manifest
+
+# The processes share that server's database, which spares each of them its creation.
+pytestmark = [pytest.mark.services, pytest.mark.usefixtures("prefect_server")]
+
+WEEK = timedelta(weeks=1)
+
+
+@contextmanager
+def started(log, *arguments):
+    command = [Path(sys.executable).with_name("nowflow"), *map(str, arguments)]
+    with log.open("w") as output, psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT) as process:
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for member in (*process.children(recursive=True), process):
+                    member.kill()
+
+
+def have_ended(processes):
+    def has_ended(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    return all(map(has_ended, processes))
+
+
+def test_a_killed_backfill_leaves_no_process_and_is_resumed(quick, source, tmp_path, eventually):
+    settings, log = quick(from_=date(2025, 5, 17), to=date(2025, 6, 28)), tmp_path / "log"
+    flags = "--from 2025-05-17 --to 2025-06-28 --model chain_ladder --no-fatality --max-delay 4 --window 12 --draws 100"
+    with started(log, "backfill", source, "--out", settings.out, *flags.split()) as process:
+        assert eventually(lambda: list_releases(settings.out) or process.poll() is not None)
+        assert process.poll() is None, log.read_text()
+        children = process.children(recursive=True)
+        process.kill()
+        process.wait()
+        assert children
+        assert eventually(lambda: have_ended(children))
+    finished = list_releases(settings.out)
+
+    outcomes = backfill_flow(settings)
+
+    assert 0 < len(finished) < len(outcomes)
+    assert [as_of for as_of, outcome in outcomes.items() if outcome == "unchanged"] == finished
+    assert list_releases(settings.out) == list(outcomes)
+
+
+def test_a_schedule_publishes_the_weeks_that_passed_while_it_was_down(quick, source, tmp_path, eventually):
+    zone = ZoneInfo("Pacific/Auckland")
+    slot = (datetime.now(zone) - timedelta(days=3)).replace(hour=6, minute=0, second=0, microsecond=0)
+    # Weeks end the day after the slot's weekday, so a run that went by the clock would take a later week.
+    week_start, due = (slot + timedelta(days=2)).strftime("%A").lower(), slot.date() - timedelta(days=6)
+    today = datetime.now(zone).date()
+    simulate_line_list(regions=3, weeks=20, cases=3000, end=today).known_by(today).to_csv(source, index=False)
+    out = quick().out
+    backfill_flow(quick(from_=due - 2 * WEEK, to=due - 2 * WEEK, week_start=week_start))
+    (tmp_path / "flu.toml").write_text(
+        f"""
+        files = "cases.csv"
+        out = "out"
+        model = "chain_ladder"
+        fatality = false
+        week_start = "{week_start}"
+        schedule = "0 6 * * {slot.isoweekday()}"
+        timezone = "{zone}"
+        """
+    )
+    (tmp_path / "dengue.toml").write_text("files = 'dengue.csv'\nschedule = '0 0 29 2 *'")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    log, site = tmp_path / "log", httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False)
+
+    def runs_in(state):
+        assert process.poll() is None, log.read_text()
+        wanted = {"deployments": {"name": {"any_": ["flu"]}}, "flows": {"name": {"any_": ["nowflow-weekly"]}}}
+        runs = site.post("/api/flow_runs/filter", json=wanted | {"sort": "EXPECTED_START_TIME_ASC"}).json()
+        assert not [run["state"] for run in runs if run["state_type"] in ("FAILED", "CRASHED")]
+        return [run for run in runs if run["state_type"] == state]
+
+    with site, started(log, "serve", tmp_path / "flu.toml", tmp_path / "dengue.toml", "--port", port) as process:
+        eventually(lambda: "Serving" in log.read_text() or process.poll() is not None)
+        (run,) = eventually(lambda: runs_in("COMPLETED"))
+        coming = eventually(lambda: runs_in("SCHEDULED"))[0]
+        deployments = site.post("/api/deployments/filter", json={}).json()
+        assert re.search("<title>Prefect", site.get("/", headers={"accept": "text/html"}, follow_redirects=True).text)
+        assert site.get("/api/health", headers={"origin": "http://other.invalid"}).status_code == 403
+
+        children = process.children(recursive=True)
+        process.terminate()
+        assert process.wait() == 0 or os.name == "nt"
+        assert eventually(lambda: have_ended(children))
+
+    assert run["name"] == f"flu as of {due}"
+    assert datetime.fromisoformat(coming["expected_start_time"]) == slot + WEEK
+    assert sorted(deployment["name"] for deployment in deployments) == ["dengue"] * 3 + ["flu"] * 3
+    modes = {as_of: read_manifest(out, as_of).mode for as_of in list_releases(out)}
+    assert modes == {due - 2 * WEEK: "backfill", due - WEEK: "backfill", due: "live"}

@@ -1,0 +1,67 @@
+"""The default models, on real files and through the command."""
+
+import jax
+import pandas as pd
+import pytest
+
+from nowflow.cli.main import main
+from nowflow.data import BELO_HORIZONTE
+from nowflow.storage import list_releases, read_manifest, read_release
+
+pytestmark = [pytest.mark.services, pytest.mark.usefixtures("prefect_server")]
+
+
+def test_the_demo_publishes_a_real_city_and_a_state_labelled_as_simulated(tmp_path, capsys):
+    assert main(["demo", "--out", str(tmp_path)]) == 0
+
+    city, state = (read_release(tmp_path / name) for name in ("belo-horizonte", "simulated-state"))
+    assert (city.manifest.inputs[0].name, city.manifest.week_start) == (BELO_HORIZONTE.name, "monday")
+    assert (city.manifest.simulated, state.manifest.simulated) == (False, True)
+    assert set(state.tables["fatality"].level) == {"region", "district", "total"}
+    assert "(simulated data)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "preset", "as_of", "municipalities"),
+    [
+        ("sinan_dengue_rondonia.csv.gz", "sinan", "2022-09-24", 50),
+        ("sivep_maternal_brazil.csv.gz", "sivep", "2021-04-03", 2400),
+    ],
+)
+def test_every_municipality_gets_a_nowcast_and_a_risk(reference_dir, tmp_path, name, preset, as_of, municipalities):
+    source = reference_dir / "data" / name
+    assert main(["run", str(source), "--preset", preset, "--as-of", as_of, "--out", str(tmp_path)]) == 0
+
+    release = read_release(tmp_path, as_of)
+    manifest, places = release.manifest, release.tables["places"]
+    assert manifest.rows_read == len(pd.read_csv(source, usecols=[0], sep=None, engine="python"))
+    assert manifest.rows_read == manifest.rows_used + sum(manifest.excluded.values())
+    assert (places.level == "region").sum() > municipalities
+    for table, estimate in (("nowcast", "median"), ("fatality", "expected_deaths")):
+        estimated = release.tables[table].dropna(subset=estimate)
+        assert set(zip(estimated.level, estimated.region, strict=True)) == set(
+            zip(places.level, places.region, strict=True)
+        )
+    totals = release.tables["diagnostics"].query("level == 'total'")
+    assert set(totals.estimate[totals.converged & (totals.inference == "laplace")]) == {"nowcast", "fatality"}
+
+
+def test_a_backfill_compiles_nothing_after_its_first_week(reference_dir, tmp_path):
+    weeks_done = []
+
+    def note(event, *_, **__):
+        if event.endswith("backend_compile_duration"):
+            weeks_done.append(len(list_releases(tmp_path)))
+
+    source = reference_dir / "data" / "sinan_dengue_rondonia.csv.gz"
+    jax.monitoring.register_event_duration_secs_listener(note)
+    try:
+        assert (
+            main(["backfill", str(source), "--from", "2022-04-02", "--to", "2022-04-23", "--out", str(tmp_path)]) == 0
+        )
+        jax.jit(lambda x: x + 1)(0)  # shows that compilations are heard
+    finally:
+        jax.monitoring.unregister_event_duration_listener(note)
+
+    assert read_manifest(tmp_path).tables.count("fatality") == 1
+    assert set(weeks_done) - {0} == {4}

@@ -1,0 +1,118 @@
+import hashlib
+import json
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from nowflow.cli.main import main
+from nowflow.flows import weekly_flow
+from nowflow.schemas.errors import InputError
+from nowflow.storage import downloads, list_releases, read_manifest, read_table
+from nowflow.tasks.source import read_source
+
+pytestmark = [pytest.mark.services, pytest.mark.usefixtures("prefect_server")]
+
+LAST_WEEK, THIS_WEEK = date(2025, 6, 21), date(2025, 6, 28)
+
+
+def files_in(out):
+    return {path: path.read_bytes() for path in out.glob("as_of=*/*")}
+
+
+def test_a_run_publishes_a_release_and_shows_itself_in_prefect(prefect_server, quick, source, simulation):
+    folder = weekly_flow(quick(as_of=LAST_WEEK, name="flu"))
+
+    manifest = json.loads((folder / "manifest.json").read_text())
+    assert folder.name == "as_of=2025-06-21"
+    assert {"nowcast", "triangle", "delay", "diagnostics", "excluded", "report"} <= {f.stem for f in folder.iterdir()}
+    assert (manifest["mode"], manifest["rows_used"]) == ("live", len(simulation.known_by(LAST_WEEK)))
+    assert manifest["rows_read"] == manifest["rows_used"] + manifest["excluded"]["after_as_of"]
+    assert manifest["inputs"][0]["sha256"] == hashlib.sha256(source.read_bytes()).hexdigest()
+    assert set(manifest["seconds"]) == {"read", "gate", "fit", "nowcast", "fatality", "bulletin"}
+
+    run = prefect_server.last_run()
+    artifacts, tasks = prefect_server.artifacts(run), prefect_server.tasks(run, "show release")
+    latest = pd.read_parquet(folder / "nowcast.parquet").query("level == 'total' and horizon == 0").iloc[0]
+    assert (run.name, run.state_name) == ("flu as of 2025-06-21", "Completed")
+    assert set(artifacts) == {"progress", "quality", "diagnostics", "headline", "chart"}
+    assert artifacts["progress"] == 100
+    assert json.loads(artifacts["headline"])[-1]["estimate"] == f"{latest['median']:,.0f}"
+    assert tasks["check quality"].id in [task.id for task in tasks["fit nowcast"].task_inputs["wait_for"]]
+
+
+def test_the_command_ends_with_the_figures_and_the_folder(source, tmp_path, capsys):
+    out = tmp_path / "out"
+    assert main(["run", str(source), "--out", str(out), "--model", "chain_ladder", "--no-fatality"]) == 0
+
+    printed = capsys.readouterr().out
+    latest = read_table(out).query("level == 'total' and horizon == 0").iloc[0]
+    (line,) = [line for line in printed.splitlines() if line.lstrip().startswith("2025-06-22")]
+    assert line.split()[1:3] == [str(latest.reported), f"{latest['median']:.0f}"]
+    assert f"The newest report is of 2025-06-28, {(date.today() - THIS_WEEK).days:,} days old." in printed
+    assert printed.endswith(f"{out / 'as_of=2025-06-28' / 'report.html'}\n")
+
+
+def test_a_daily_release_has_weekly_sums_and_a_folder_of_its_own(quick):
+    folder = weekly_flow(quick(timestep="day", max_delay=10, window=30, save_draws=True))
+
+    assert {"nowcast_weekly", "draws"} <= {path.stem for path in folder.iterdir()}
+    with pytest.raises(InputError, match="timestep was day and is now week"):
+        weekly_flow(quick())
+
+
+def test_a_passing_fault_is_retried(prefect_server, quick, source, website, monkeypatch):
+    monkeypatch.setattr(downloads, "RETRY_PAUSES", ())
+    monkeypatch.setattr(read_source, "retry_delay_seconds", 0)
+    website.content, website.failures = source.read_bytes(), 2
+
+    folder = weekly_flow(quick(files=[f"{website.url}/cases.csv?key=hush"], webhook=f"{website.url}/hush"))
+
+    reading = prefect_server.tasks(prefect_server.last_run(), "show release")["read source"]
+    assert (reading.run_count, reading.state_name) == (3, "Completed")
+    assert website.messages == []
+    assert "hush" not in (folder / "manifest.json").read_text()
+
+
+def test_bad_input_fails_at_once_and_notifies(prefect_server, quick, website):
+    with pytest.raises(InputError, match="onset_day"):
+        weekly_flow(quick(onset="onset_day", name="flu", webhook=website.url))
+
+    run = prefect_server.last_run()
+    (message,) = website.messages
+    assert run.state_name == message["state"] == "Failed"
+    assert message["cause"] in run.state.message
+    assert message["text"].startswith("nowflow: flu failed. cases.csv")
+    assert prefect_server.tasks(run, "read source")["read source"].run_count == 1
+
+
+def test_a_source_that_was_not_updated_stops_the_run(prefect_server, quick, source, simulation, website, monkeypatch):
+    monkeypatch.setenv("NOWFLOW_WEBHOOK", website.url)
+    simulation.known_by(LAST_WEEK).to_csv(source, index=False)
+    out = weekly_flow(quick(as_of=LAST_WEEK)).parent
+    published = files_in(out)
+
+    with pytest.raises(InputError, match=r"\(freshness\).*--override-gate"):
+        weekly_flow(quick(as_of=THIS_WEEK))
+
+    run = prefect_server.last_run()
+    assert files_in(out) == published
+    assert run.state_name == "Failed"
+    assert json.loads(prefect_server.artifacts(run)["quality"])[0]["outcome"] == "blocked"
+    assert "not updated" in website.messages[0]["cause"]
+
+    weekly_flow(quick(as_of=THIS_WEEK, override_gate=True))
+    assert read_manifest(out, THIS_WEEK).quality[0].outcome == "overridden"
+
+
+@pytest.mark.parametrize(
+    ("order", "as_of", "check"),
+    [("report_date", THIS_WEEK, "freshness"), ("report_date", None, "freshness"), ("age", THIS_WEEK, "shrinkage")],
+)
+def test_a_source_that_was_cut_short_stops_the_run(quick, source, simulation, order, as_of, check):
+    out = weekly_flow(quick(as_of=LAST_WEEK)).parent
+    simulation.known_by(THIS_WEEK).sort_values(order).head(2500).to_csv(source, index=False)
+
+    with pytest.raises(InputError, match=rf"nothing was published.*\({check}\)"):
+        weekly_flow(quick(as_of=as_of))
+    assert list_releases(out) == [LAST_WEEK]
