@@ -5,6 +5,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import scoringrules
+from scipy.special import logsumexp
 
 from ..schemas.errors import InputError
 from ..schemas.nowcast_tables import QUANTILES
@@ -50,8 +51,10 @@ def score_draws(draws: np.ndarray, truth: np.ndarray, scale: Scale = "count") ->
         1.06 * np.minimum(values.std(axis=1), (high - low) / 1.34) * values.shape[1] ** -0.2,
         _on_scale(middle + 0.5, scale) - _on_scale(middle, scale),
     )
+    # Summed as logarithms: scoringrules' density underflows far from the draws, and one infinity spoils every mean.
+    kernels = logsumexp(-(((observed[:, None] - values) / bandwidth[:, None]) ** 2) / 2, axis=1)
+    log_score = np.log(values.shape[1] * bandwidth * np.sqrt(2 * np.pi)) - kernels
     with np.errstate(divide="ignore", invalid="ignore"):
-        log_score = scoringrules.logs_ensemble(observed, values, bw=bandwidth, backend="numpy")
         dss = scoringrules.dssuv_ensemble(observed, values, backend="numpy")
     return pd.DataFrame(
         {

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,28 +14,16 @@ from ..schemas.keys import ALL_AGES, PERIOD_KEY, REGION_LEVEL, TOTAL
 from ..schemas.nowcast_tables import QUANTILES
 from ..schemas.score_tables import Scale
 from .hierarchy import build_hierarchy
+from .nowcast_result import Nowcast
 from .scores import score_draws, score_quantiles
+from .summaries import Curves
 
 _SERIES = ["level", "region", "age_group"]
-
-
-class Scorable(Protocol):
-    """What scoring reads from the result of `nowcast`."""
-
-    @property
-    def summary(self) -> pd.DataFrame: ...
-    @property
-    def draws(self) -> pd.DataFrame: ...
-    @property
-    def places(self) -> pd.DataFrame: ...
-    @property
-    def max_delay(self) -> int: ...
-    @property
-    def timestep(self) -> Timestep: ...
+_ROWS_AT_ONCE = 2000
 
 
 def score_nowcast(
-    nowcast: Scorable | pd.DataFrame,
+    nowcast: Nowcast | pd.DataFrame,
     later_counts: pd.DataFrame,
     *,
     scale: Scale = "count",
@@ -50,21 +37,28 @@ def score_nowcast(
 
     The truth is what `later_counts` holds within `max_delay`. A period is scored only if that delay had passed by
     `later_as_of`, which defaults to the newest report. A result of `nowcast` gets every score. A summary, or several
-    stacked, gets those that quantiles allow, and needs the `max_delay` and `regions` that it was made with.
+    stacked, gets those that quantiles allow, and needs the `max_delay` and `regions` that it was made with. For
+    days that were summed to weeks, it also needs `timestep="day"`, the unit of `max_delay`.
     """
+    if not isinstance(nowcast, Nowcast | pd.DataFrame):
+        raise InputError(f"A {type(nowcast).__name__} cannot be scored. Pass a nowcast or its summary.")
     summary = nowcast if isinstance(nowcast, pd.DataFrame) else nowcast.summary
     if missing := [name for name in (*PERIOD_KEY, "status", "horizon", *QUANTILES) if name not in summary]:
         raise InputError(f"The summary has no column {', '.join(missing)}. Pass a nowcast or its summary.")
-    if not isinstance(nowcast, pd.DataFrame):
-        max_delay, timestep = nowcast.max_delay if max_delay is None else max_delay, nowcast.timestep
+    if isinstance(nowcast, Nowcast):
+        max_delay, timestep = nowcast.max_delay if max_delay is None else max_delay, nowcast._settings.timestep
     if max_delay is None:
         raise InputError("A summary does not say which delays it covers. Pass the max_delay that it was made with.")
-    step = PERIOD_DAYS[timestep or _timestep_of(summary)]
+    if timestep not in (None, *PERIOD_DAYS):
+        raise InputError(f"timestep is {timestep!r}. Choose week or day.")
+    period = 7 if timestep == "week" else _period_days(summary)
+    step = PERIOD_DAYS[timestep] if timestep else period
 
     reports = _usable_reports(later_counts, later_as_of)
-    rows = summary[summary.status != "complete"].reset_index(drop=True)
+    rows = summary if isinstance(nowcast, Nowcast) else summary.reset_index(drop=True)
+    rows = rows[rows.status != "complete"]
     last_day = _last_day(reports, later_as_of)
-    settled = day_numbers(rows.period_start) + (max_delay + 1) * step - 1 <= last_day
+    settled = day_numbers(rows.period_start) + period - 1 + max_delay * step <= last_day
     if not settled.any():
         raise InputError(
             f"Reports up to {day_of(last_day)} do not give the final count of any period that was estimated. Pass "
@@ -73,23 +67,23 @@ def score_nowcast(
     if unsettled := int((~settled).sum()):
         message = f"{unsettled:,} rows are not scored, because their counts were not final on {day_of(last_day)}."
         warn_caller([Notice(code="not_final", message=message)])
-    rows = rows[settled].reset_index(drop=True)
+    rows = rows[settled]
 
     if isinstance(nowcast, pd.DataFrame) or regions is not None:
         places = build_hierarchy(reports.region.unique(), regions).places
     else:
         places = nowcast.places
-    rows["truth"] = _final_counts(rows, _at_every_level(reports, places, rows), step, max_delay)
+    rows["truth"] = _final_counts(rows, _at_every_level(reports, places, rows), period, step, max_delay)
     scores = score_quantiles(rows, "truth", scale)
-    if not isinstance(nowcast, pd.DataFrame):
-        scores = scores.assign(**score_draws(_draws_of(rows, nowcast.draws), rows.truth.to_numpy(), scale))
+    if isinstance(nowcast, Nowcast):
+        scores = scores.assign(**_draw_scores(nowcast._curves, rows, scale))
     return _averaged(rows[[*PERIOD_KEY, "horizon", "status", "truth"]], scores, by)
 
 
-def _timestep_of(summary: pd.DataFrame) -> Timestep:
+def _period_days(summary: pd.DataFrame) -> int:
     """On `as_of`, a daily horizon h starts h days later; a weekly one never does, unless it is a forecast."""
     days_ahead = day_numbers(summary.period_start) - day_numbers(summary.as_of)
-    return "day" if (days_ahead == summary.horizon).all() else "week"
+    return 1 if (days_ahead == summary.horizon).all() else 7
 
 
 def _usable_reports(counts: pd.DataFrame, later_as_of: date | str | None) -> pd.DataFrame:
@@ -127,27 +121,33 @@ def _at_every_level(reports: pd.DataFrame, places: pd.DataFrame, rows: pd.DataFr
     return pd.concat([*tiers, tiers[0].assign(level=TOTAL, region=TOTAL)], ignore_index=True)
 
 
-def _final_counts(rows: pd.DataFrame, reports: pd.DataFrame, step: int, max_delay: int) -> np.ndarray:
+def _final_counts(rows: pd.DataFrame, reports: pd.DataFrame, period: int, step: int, max_delay: int) -> np.ndarray:
+    """`period` is the days in a row, and `step` those in a unit of delay."""
     starts, onset, report = map(day_numbers, (rows.period_start, reports.onset_date, reports.report_date))
     truth = np.zeros(len(rows), np.int64)
     # Stacked summaries with rolling weeks start their periods on several weekdays.
-    for phase in np.unique(starts % step):
-        start = onset - (onset - phase) % step
-        in_time = reports.assign(start=start)[report < start + (max_delay + 1) * step]
+    for phase in np.unique(starts % period):
+        delay = (report - phase) // step - (onset - phase) // step
+        in_time = reports.assign(start=onset - (onset - phase) % period)[delay <= max_delay]
         wanted = pd.MultiIndex.from_frame(rows[_SERIES].assign(start=starts))
         truth += in_time.groupby([*_SERIES, "start"])["count"].sum().reindex(wanted, fill_value=0).to_numpy()
     return truth
 
 
-def _draws_of(rows: pd.DataFrame, draws: pd.DataFrame) -> np.ndarray:
-    """[row, draw]"""
-    key = [*_SERIES, "period_start"]
-    return rows[key].merge(draws, on=key, how="left")["count"].to_numpy(float).reshape(len(rows), -1)
+def _draw_scores(curves: Curves, rows: pd.DataFrame, scale: Scale) -> pd.DataFrame:
+    """`rows` keep their places in the summary. A batch at a time: a country's draws would not fit in one table."""
+    scores = []
+    for _, batch in rows.groupby(rows.index // _ROWS_AT_ONCE):
+        series, period = np.divmod(batch.index, len(curves.horizons))
+        finals = {number: curves.final(number) for number in set(series)}
+        draws = np.array([finals[number][when] for number, when in zip(series, period, strict=True)])
+        scores.append(score_draws(draws, batch.truth.to_numpy(), scale).set_axis(batch.index))
+    return pd.concat(scores)
 
 
 def _averaged(labels: pd.DataFrame, scores: pd.DataFrame, by: Sequence[str] | None) -> pd.DataFrame:
     if by is None:
-        return labels.join(scores)
+        return labels.join(scores).reset_index(drop=True)
     names = [by] if isinstance(by, str) else list(by)
     if unknown := [name for name in names if name not in labels]:
         raise InputError(f"Scores cannot be grouped by {unknown[0]}. Choose among {', '.join(labels.columns)}.")

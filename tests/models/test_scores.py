@@ -46,7 +46,8 @@ def test_a_point_estimate_scores_its_absolute_error():
     np.testing.assert_allclose(scores.crps, np.abs(TRUTH - 20), atol=1e-12)
     np.testing.assert_allclose(score_quantiles(summary_of(draws, TRUTH), "y").wis, np.abs(TRUTH - 20))
     assert scores.dss.isna().all()
-    assert np.isfinite(scores.log_score[2])
+    assert np.isfinite(scores.log_score).all()
+    assert scores.log_score.idxmin() == 2
 
 
 def test_normal_draws_score_as_the_normal_distribution():
