@@ -18,6 +18,8 @@ _LARGEST_COUNT = 10**10
 
 def tidy(text: str) -> str:
     """Without stray spaces, or the marks by which spreadsheets keep a number as text."""
+    if text.isascii() and text.isalnum():
+        return text
     text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
     kept_as_text = _TEXT_FORMULA.fullmatch(text)
     return (kept_as_text[1] or kept_as_text[2] or "") if kept_as_text else text
@@ -43,9 +45,12 @@ def key_of(text: str) -> str:
 
 
 def unaccented(text: str) -> str:
+    if text.isascii():
+        return text
     return "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
 
 
+@lru_cache(maxsize=5_000)
 def column_key(name: str) -> str:
     """Equal for all spellings of one column's name, including a dBase export's `DT_DIGITA,D`."""
     name = re.sub(r",[CDFLN](,[0-9]+){0,2}$", "", tidy(name))

@@ -178,7 +178,7 @@ class Cleaner:
 
 
 def _amounts(columns: _Columns, size: int) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    amounts, unreadable = {"count": np.ones(size, np.int64)}, np.zeros(size, bool)
+    amounts, unreadable = {"count": np.ones(size, np.int32)}, np.zeros(size, bool)
     for role in sorted(columns.keys() & {"count", "deaths"}):
         numbers, codes = whole_numbers(columns[role].dictionary.to_pylist()), columns[role].indices.to_numpy()
         amounts[role] = np.array([number or 0 for number in numbers], np.int64)[codes]

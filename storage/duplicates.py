@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ..schemas.errors import InputError
 from .cell_text import key_of
 from .records import DUPLICATE, USED, summed
 
@@ -14,6 +15,7 @@ NO_ID = 0
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _MOST_COPIES = 5
+_TELLING_IDS = 20
 _TELLING_CELLS = 50
 _SHARE_OF_AN_OVERLAP = 0.6
 
@@ -40,10 +42,10 @@ def combined_ids(parts: list[np.ndarray]) -> np.ndarray:
     return np.where(parts[0] == NO_ID, np.uint64(NO_ID), combined)
 
 
-def mark_duplicates(tables: list[pd.DataFrame]) -> None:
+def mark_duplicates(tables: dict[str, pd.DataFrame]) -> None:
     """Among rows with one id, the newest table's stand. Within a table, only rows that agree are copies."""
-    newer = np.empty(0, np.uint64)
-    for records in sorted(tables, key=lambda table: np.max(table[["report", "recorded"]].to_numpy(), initial=0))[::-1]:
+    newer_ids = newer_cases = np.empty(0, np.uint64)
+    for name, records in sorted(tables.items(), key=lambda named: _newest_day(named[1]))[::-1]:
         ids = records["id"].to_numpy().copy()
         copies = np.zeros(len(ids), bool)
         ordered = np.sort(ids)
@@ -53,9 +55,21 @@ def mark_duplicates(tables: list[pd.DataFrame]) -> None:
             by_news = records.sort_values(["recorded", "outcome"], kind="stable")
             copies = by_news.duplicated(["id", "onset", "report"], keep="last").sort_index().to_numpy()
         if len(tables) > 1:
-            copies = copies | pd.Index(ids).isin(newer)
-            newer = np.concatenate([newer, ids])
+            cases = combined_ids([ids, records["onset"].to_numpy()])
+            repeated = pd.Index(ids).isin(newer_ids) & (ids != NO_ID)
+            if repeated.sum() >= _TELLING_IDS and pd.Index(cases[repeated]).isin(newer_cases).mean() < 0.5:
+                raise InputError(
+                    f"{name} shares record ids with another file, but most have other onset dates there, so they are "
+                    "not the same cases. Name the columns that identify a record with --record-id, or pass "
+                    "--record-id none."
+                )
+            copies = copies | repeated
+            newer_ids, newer_cases = np.concatenate([newer_ids, ids]), np.concatenate([newer_cases, cases])
         records["reason"] = records["reason"].mask(copies & (ids != NO_ID), DUPLICATE)
+
+
+def _newest_day(records: pd.DataFrame) -> int:
+    return int(np.max(records[["report", "recorded"]].to_numpy(), initial=0))
 
 
 def overlapping_pair(tables: list[pd.DataFrame]) -> tuple[int, int] | None:

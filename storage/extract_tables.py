@@ -1,11 +1,12 @@
 """From the records known on a date to the tables that the models take."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ..schemas.ages import sorted_age_groups
 from ..schemas.calendar import day_of, timestamps
 from ..schemas.columns import validate
 from ..schemas.errors import InputError, Notice
@@ -13,50 +14,53 @@ from ..schemas.inputs import CASES, COUNTS, OUTCOMES, SERIES
 from .cleaning import RECOVERED
 from .dates import BLANK
 from .records import summed
+from .region_matching import MatchedRegions
 from .source_notices import notice
 
+_CELL = ["place", "age", "onset", "report"]
+_RECORDS_OF_A_PART = 500_000
 _TELLING_DATES = 20
 
 
 @dataclass(frozen=True)
 class Known:
-    """Records in use on a day. `place` and `age` are positions in sorted labels, so row order has no effect."""
+    """The records of a source, and which of them are in use on a day."""
 
     records: pd.DataFrame
+    in_use: np.ndarray  # [record]
     today: int
-    regions: list[str]
-    ages: list[str] | None
-
-    def cells(self) -> pd.DataFrame:
-        return summed(self.records, ["place", "age", "onset", "report"], ["count"])
+    regions: MatchedRegions
+    ages: list[str] | None  # by their numbers in the records
 
     def counts(self) -> pd.DataFrame:
-        return validate(COUNTS, self._labelled(self.cells()))
+        return _joined(validate(COUNTS, self._labelled(summed(part, _CELL, ["count"]))) for part in self._parts())
 
     def cases(self, *, has_closure_dates: bool) -> tuple[pd.DataFrame | None, list[Notice]]:
         """Outcomes recorded later are hidden. Recoveries lose their dates, which the model has no use for."""
-        records = self.records
-        outcome = records["outcome"].where(records["recorded"] <= self.today, 0)
-        if not outcome.any():
+        if not (self.in_use & (self.records["outcome"] > 0) & (self.records["recorded"] <= self.today)).any():
             return None, []
-        died = (outcome > 0) & (outcome != RECOVERED)
-        visible = records.assign(
-            outcome=outcome,
-            death_day=records["death_day"].where(died, BLANK),
-            recorded=records["recorded"].where(died & has_closure_dates, BLANK),
-        )
-        cells = summed(visible, ["place", "age", "onset", "report", "outcome", "death_day", "recorded"], ["count"])
-        if (cells["count"] < 0).any():
-            return None, [notice("outcomes_with_negative_counts")]
-        cases = self._labelled(cells).assign(
-            outcome=_texts([None, *OUTCOMES], cells["outcome"]),
-            outcome_date=_dates(cells["death_day"]),
-            outcome_report_date=_dates(cells["recorded"]),
-        )
-        return validate(CASES, cases), []
+        tables = []
+        for records in self._parts():
+            outcome = records["outcome"].where(records["recorded"] <= self.today, 0)
+            died = (outcome > 0) & (outcome != RECOVERED)
+            visible = records.assign(
+                outcome=outcome,
+                death_day=records["death_day"].where(died, BLANK),
+                recorded=records["recorded"].where(died & has_closure_dates, BLANK),
+            )
+            cells = summed(visible, [*_CELL, "outcome", "death_day", "recorded"], ["count"])
+            if (cells["count"] < 0).any():
+                return None, [notice("outcomes_with_negative_counts")]
+            cases = self._labelled(cells).assign(
+                outcome=_texts([None, *OUTCOMES], cells["outcome"]),
+                outcome_date=_dates(cells["death_day"]),
+                outcome_report_date=_dates(cells["recorded"]),
+            )
+            tables.append(validate(CASES, cases))
+        return _joined(tables), []
 
     def series(self, *, cumulative: bool) -> tuple[pd.DataFrame, list[Notice]]:
-        cells = summed(self.records, ["place", "onset"], ["count", "deaths", "rows"])
+        cells = _joined(summed(part, ["place", "onset"], ["count", "deaths", "rows"]) for part in self._parts())
         self._require_every_date(cells)
         notices = []
         if repeats := int(cells["rows"].sum()) - len(cells):
@@ -65,15 +69,29 @@ class Known:
         change = amounts - amounts.groupby(cells["place"]).shift(fill_value=0)
         if cumulative:
             amounts = change
-        elif (change >= 0).all(axis=None) and (change["count"] > 0).sum() >= _TELLING_DATES + len(self.regions):
+        elif (change >= 0).all(axis=None) and (change["count"] > 0).sum() >= _TELLING_DATES + len(self.regions.codes):
             notices.append(notice("series_never_falls"))
         if len(negative := cells[(amounts < 0).any(axis=1)]):
             raise InputError(
                 f"The series has fewer than zero new cases or deaths on {self._where(negative.iloc[0])}. A series does "
                 "not say which dates a revision corrects: subtract it from the dates it belongs to."
             )
-        series = {"region": _texts(self.regions, cells["place"]), "date": _dates(cells["onset"])}
+        series = {"region": _texts(self.regions.codes, cells["place"]), "date": _dates(cells["onset"])}
         return validate(SERIES, pd.DataFrame(series).assign(cases=amounts["count"], deaths=amounts["deaths"])), notices
+
+    def _parts(self) -> Iterator[pd.DataFrame]:
+        """Records in use, a few regions at a time, so that working copies stay small.
+
+        `place` and `age` become positions in sorted labels, so that the order of a file's rows has no effect.
+        """
+        place = self.records["place"].to_numpy()
+        parts = 1 + len(place) // _RECORDS_OF_A_PART
+        part_of_place = (self.regions.of_place * parts // max(1, len(self.regions.codes))).astype(np.int16)
+        part_of_record = part_of_place[place]
+        age_rank = pd.Index(sorted_age_groups(self.ages)).get_indexer(self.ages) if self.ages else np.zeros(1, np.int8)
+        for part in range(parts):
+            records = self.records.take(np.flatnonzero(self.in_use & (part_of_record == part)))
+            yield records.assign(place=self.regions.of_place[records["place"]], age=age_rank[records["age"]])
 
     def _require_every_date(self, cells: pd.DataFrame) -> None:
         steps = cells.groupby("place")["onset"].diff().dropna()
@@ -84,17 +102,22 @@ class Known:
             )
 
     def _where(self, cell: pd.Series) -> str:
-        return f"{day_of(cell['onset'])}{f' in {self.regions[cell.place]}' if len(self.regions) > 1 else ''}"
+        codes = self.regions.codes
+        return f"{day_of(cell['onset'])}{f' in {codes[cell.place]}' if len(codes) > 1 else ''}"
 
     def _labelled(self, cells: pd.DataFrame) -> pd.DataFrame:
         columns = {
-            "region": _texts(self.regions, cells["place"]),
+            "region": _texts(self.regions.codes, cells["place"]),
             "onset_date": _dates(cells["onset"]),
             "report_date": _dates(cells["report"]),
-            **({} if self.ages is None else {"age_group": _texts(self.ages, cells["age"])}),
+            **({} if self.ages is None else {"age_group": _texts(sorted_age_groups(self.ages), cells["age"])}),
             "count": cells["count"],
         }
         return pd.DataFrame(columns, copy=False)
+
+
+def _joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, ignore_index=True)
 
 
 def _texts(labels: Sequence[str | None], positions: pd.Series) -> pd.api.extensions.ExtensionArray:

@@ -47,7 +47,7 @@ def read_tables(layouts: list[Layout], settings: SourceSettings, labels: Labels)
     for reading in readings:
         if reading.rows >= (1 if len(readings) == 1 else _TELLING_ROWS):
             _require_dates(reading)
-    mark_duplicates([reading.records for reading in readings if reading.layout.record_id])
+    mark_duplicates({one.layout.table.name: one.records for one in readings if one.layout.record_id})
     return [_without_lines(reading) if reading.layout.record_id else reading for reading in readings]
 
 
@@ -73,7 +73,7 @@ def _read(layout: Layout, settings: SourceSettings, labels: Labels, order: DateO
                 faulty = records["reason"] >= FIRST_FAULT
                 faults.append(records.loc[faulty, _OF_A_FAULT])
                 sums.add(records[~faulty] if faulty.any() else records)
-    records = pd.concat(rows, ignore_index=True) if layout.record_id else sums.records()
+    records = pd.concat(rows, ignore_index=True) if layout.record_id else sums.take()
     return TableReading(layout, records, pd.concat(faults, ignore_index=True), cleaner)
 
 

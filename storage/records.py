@@ -3,11 +3,13 @@
 A frame of records has the `KEY` columns, and `AMOUNTS` that add up. Dates are day numbers, or `BLANK`.
 """
 
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..schemas.extract import SET_ASIDE
 
@@ -56,6 +58,15 @@ class Vocabulary(Generic[Label]):
         return list(self._numbers)
 
 
+def sums_by(numbers: ArrayLike, amounts: ArrayLike, size: int) -> np.ndarray:
+    """As `np.bincount`, which would first copy both arrays into wider types."""
+    numbers, amounts, sums = np.asarray(numbers), np.asarray(amounts), np.zeros(size, np.int64)
+    for start in range(0, len(numbers), _FEW_RECORDS):
+        some = slice(start, start + _FEW_RECORDS)
+        sums += np.bincount(numbers[some], amounts[some], size).astype(np.int64)
+    return sums
+
+
 def summed(records: pd.DataFrame, key: Sequence[str], amounts: Sequence[str]) -> pd.DataFrame:
     """A sorted group-by sum. Packing the key into one integer makes it several times faster than pandas' own."""
     if records.empty:
@@ -73,7 +84,9 @@ def summed(records: pd.DataFrame, key: Sequence[str], amounts: Sequence[str]) ->
     order = np.argsort(packed)
     starts = np.flatnonzero(np.diff(packed[order], prepend=-1))
     first = order[starts]
-    sums = {name: np.add.reduceat(records[name].to_numpy()[order], starts) for name in amounts}
+    sums = {
+        name: np.add.reduceat(records[name].to_numpy()[order], starts, dtype=records[name].dtype) for name in amounts
+    }
     return pd.DataFrame({name: records[name].to_numpy()[first] for name in key} | sums, copy=False)
 
 
@@ -81,16 +94,19 @@ class RunningSum:
     """Gathers batches of records, and merges equal ones whenever they have piled up, so that memory stays bounded."""
 
     def __init__(self) -> None:
-        self._parts: list[pd.DataFrame] = []
+        self._parts: dict[str, list[np.ndarray]] = defaultdict(list)
         self._limit = _FEW_RECORDS
 
     def add(self, records: pd.DataFrame) -> None:
-        self._parts.append(records[[name for name in (*KEY, *AMOUNTS) if name in records]])
-        if sum(map(len, self._parts)) > self._limit:
-            gathered = self.records()
-            self._parts = [summed(gathered, KEY, [name for name in AMOUNTS if name in gathered])]
+        for name in records.filter([*KEY, *AMOUNTS]):
+            self._parts[name].append(records[name].to_numpy())
+        if sum(map(len, self._parts["rows"])) > self._limit:
+            gathered = self.take()
+            merged = summed(gathered, KEY, list(gathered.filter(AMOUNTS)))
             # Merging is not worth repeating soon where nearly every row is distinct.
-            self._limit = _FEW_RECORDS + (2 if 2 * len(self._parts[0]) < len(gathered) else 5) * len(self._parts[0])
+            self._limit = _FEW_RECORDS + (2 if 2 * len(merged) < len(gathered) else 5) * len(merged)
+            self.add(merged)
 
-    def records(self) -> pd.DataFrame:
-        return pd.concat(self._parts, ignore_index=True)
+    def take(self) -> pd.DataFrame:
+        """Hand over all that was gathered, a column at a time, so that it is never held twice."""
+        return pd.DataFrame({name: np.concatenate(self._parts.pop(name)) for name in list(self._parts)}, copy=False)

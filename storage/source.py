@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from ..schemas.ages import sorted_age_groups
 from ..schemas.calendar import as_date, day_number, day_of
 from ..schemas.cumulative import refuse_cumulative_counts
 from ..schemas.errors import Notice
@@ -17,10 +16,10 @@ from ..schemas.source_settings import DateOrder
 from .dates import EARLIEST_DAY
 from .extract_tables import Known
 from .layouts import Kind
-from .records import FILTERED, REASONS, USED
+from .records import FILTERED, REASONS, USED, sums_by
 from .region_matching import MatchedRegions, match_regions
 from .region_table import RegionTable
-from .report_days import last_day_covered, newest_regular_day
+from .report_days import ReportDays
 from .source_notices import notice
 from .totals import Releases, new_counts
 
@@ -137,14 +136,16 @@ class Source:
         reason, onset, report = (self.records[name].to_numpy() for name in ("reason", "onset", "report"))
         # Rows that a filter leaves out still show how far the source goes: weeks with no case are data.
         is_dated = (reason == USED) | ((reason == FILTERED) & (report >= onset) & (onset >= EARLIEST_DAY))
-        dated = _rows(self.records[["onset", "report", "rows"]], is_dated)
+        days = ReportDays(self.records, is_dated, self.periods.week_start)
         notices, faults = list(self.notices), self.faults
         if as_of is None:
-            as_of = self._newest_day(dated, notices)
+            as_of = days.default_as_of()
+            if len(strays := days.rows_after(as_of)):
+                notices.append(notice("stray_reports", rows=int(strays.sum()), day=str(day_of(strays.index[-1]))))
         else:
             as_of = as_date(as_of)
             faults = faults[self.fault_reports <= day_number(as_of)].reset_index(drop=True)
-        today = day_number(as_of)
+        today = days.last_known(as_of)
         reason = np.where(report > today, np.int8(REASONS.index("after_as_of")), reason)
         closed: tuple[tuple[date, date], ...] = ()
         if self.holds_totals and self.kind != "series" and (in_use := reason == USED).any():
@@ -155,50 +156,33 @@ class Source:
                 reason[history] = REASONS.index("before_first_release")
                 notices.append(notice("before_first_release", day=str(day_of(first))))
 
-        used, dated = _rows(self.records, reason == USED), _rows(dated, dated["report"].to_numpy() <= today)
-        rows_of_place = np.bincount(used["place"], used["rows"], len(self.places))
+        in_use, rows = reason == USED, self._rows_by_reason(reason, faults)
+        rows_of_place = sums_by(self.records["place"], self.records["rows"] * in_use, len(self.places))
         regions = match_regions(self.places, rows_of_place, self.listed_regions, self.has_municipalities)
-        rows = dict(zip(REASONS, map(int, np.bincount(reason, self.records["rows"], len(REASONS))), strict=True))
-        rows |= {str(fault): int(number) for fault, number in faults["reason"].value_counts().items()}
-        rows["after_as_of"] += len(self.faults) - len(faults)
-        covered = None if dated.empty else last_day_covered(dated["report"].max(), dated, self.periods.week_start)
+        covered = days.until(today).last_covered
         account = Account(
             as_of=as_of,
             rows_read=sum(table.rows for table in self.tables),
             rows_used=rows.pop("used"),
             excluded={name: number for name, number in rows.items() if number},
             faults=faults,
-            cases=int(used["count"].sum()),
-            first_onset=None if used.empty else day_of(used["onset"].min()),
+            cases=int(self.records["count"].to_numpy().sum(where=in_use, dtype=np.int64)),
+            first_onset=day_of(onset[in_use].min()) if in_use.any() else None,
             last_report=covered and min(covered, as_of),
             regions=regions,
             closed=closed,
-            notices=notices + regions.notices + self._unknown_ages(used),
+            notices=notices + regions.notices + self._unknown_ages(in_use),
         )
-        return account, self._labelled(used, today, regions)
+        return account, Known(self.records, in_use, day_number(as_of), regions, self.ages)
 
-    def _newest_day(self, dated: pd.DataFrame, notices: list[Notice]) -> date:
-        day = last_day_covered(newest_regular_day(dated), dated, self.periods.week_start)
-        if len(strays := dated[dated["report"] > day_number(day)]):
-            last = str(day_of(strays["report"].max()))
-            notices.append(notice("stray_reports", rows=int(strays["rows"].sum()), day=last))
-        return day
+    def _rows_by_reason(self, reason: np.ndarray, faults: pd.DataFrame) -> dict[str, int]:
+        rows = dict(zip(REASONS, sums_by(reason, self.records["rows"], len(REASONS)).tolist(), strict=True))
+        rows |= {str(fault): int(number) for fault, number in faults["reason"].value_counts().items()}
+        rows["after_as_of"] += len(self.faults) - len(faults)
+        return rows
 
-    def _labelled(self, used: pd.DataFrame, today: int, regions: MatchedRegions) -> Known:
-        used = used.assign(place=regions.of_place[used["place"]])
-        if self.ages is None:
-            return Known(used, today, regions.codes, None)
-        ages = sorted_age_groups(self.ages)
-        position = np.array([ages.index(label) for label in self.ages], np.int16)
-        return Known(used.assign(age=position[used["age"]]), today, regions.codes, ages)
-
-    def _unknown_ages(self, used: pd.DataFrame) -> list[Notice]:
+    def _unknown_ages(self, in_use: np.ndarray) -> list[Notice]:
         if self.ages is None or UNKNOWN not in self.ages or self.holds_totals:
             return []
-        cases = int(used["count"][used["age"] == self.ages.index(UNKNOWN)].sum())
+        cases = int(self.records["count"][in_use & (self.records["age"] == self.ages.index(UNKNOWN))].sum())
         return [notice("unknown_ages", cases=cases)] if cases else []
-
-
-def _rows(frame: pd.DataFrame, chosen: np.ndarray) -> pd.DataFrame:
-    """Spares a copy of millions of rows where all are chosen."""
-    return frame if chosen.all() else frame[chosen]

@@ -33,11 +33,24 @@ def find_files(settings: SourceSettings, scratch: Path) -> list[SourceFile]:
     for entry in dict.fromkeys(settings.files):
         for file in [_downloaded(entry, settings, scratch)] if "://" in entry else _local_files(entry, settings):
             found.setdefault(file.path.resolve(), file)
-    names = Counter(file.name for file in found.values())
-    return [
-        replace(file, name=f"{path.parent.name}/{file.name}") if names[file.name] > 1 else file
-        for path, file in found.items()
+    return _named_apart(list(found.values()), scratch)
+
+
+def _named_apart(files: list[SourceFile], scratch: Path) -> list[SourceFile]:
+    """Files that share a name get the folders that tell them apart or, if they were downloaded, their position."""
+    trails = [
+        (str(position), file.name) if file.path.parent == scratch else file.path.resolve().parts
+        for position, file in enumerate(files, 1)
     ]
+    for depth in range(2, max(map(len, trails)) + 1):
+        names = Counter(file.name for file in files)
+        if len(names) == len(files):
+            break
+        files = [
+            replace(file, name="/".join(trail[-depth:])) if names[file.name] > 1 else file
+            for file, trail in zip(files, trails, strict=True)
+        ]
+    return files
 
 
 def existing_file(path: Path, settings: SourceSettings) -> SourceFile:

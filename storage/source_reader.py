@@ -112,11 +112,11 @@ def _faults(readings: list[TableReading]) -> tuple[pd.DataFrame, np.ndarray]:
 
 
 def _require_usable_rows(records: pd.DataFrame, faults: pd.DataFrame, name: str, settings: SourceSettings) -> None:
-    onsets = records["onset"][records["reason"] == USED]
-    if len(onsets):
+    used = records["reason"].to_numpy() == USED
+    if used.any():
+        earliest = records["report"].to_numpy()[used].max() - int(settings.max_years * 365.25)
         # The oldest hundredth may be slips of the hand, which the models' windows leave out.
-        limit, newest = settings.max_years * 365.25, records["report"][records["reason"] == USED].max()
-        if (onsets < newest - limit).mean() > 0.01 and (onsets < newest - limit).sum() > 1:
+        if np.sum(used & (records["onset"].to_numpy() < earliest)) > max(1, 0.01 * used.sum()):
             raise InputError(
                 f"The dates in {name} span more than {settings.max_years} years. Check --onset and --report or, if "
                 "that is right, raise --max-years."

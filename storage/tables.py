@@ -13,6 +13,7 @@ from .text_encoding import Decoder
 
 BATCH_ROWS = 250_000
 HEADER_SEARCH_ROWS = 60
+_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ def coded_text(values: pa.Array | pa.ChunkedArray, decoder: Decoder) -> pa.Dicti
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
     if pa.types.is_timestamp(values.type):
-        values = values.cast(pa.date32(), safe=False)  # the day in the column's own time zone
+        # The day in the column's own time zone, by pandas because Arrow has no table of zones on Windows.
+        values = pa.array(values.to_pandas().dt.tz_localize(None)).cast(pa.date32(), safe=False)
     if pa.types.is_null(values.type):
         values = values.cast(pa.string())
     coded = values.dictionary_encode(null_encoding="encode")
@@ -66,7 +68,7 @@ def map_texts(column: pa.DictionaryArray, meaning: Callable[[str], object], dtyp
 
 
 def known_names(row: Sequence[str], known: Collection[str]) -> int:
-    return sum(column_key(cell) in known for cell in row)
+    return sum(column_key(cell) in known for cell in row if len(cell) <= _LONGEST_NAME)
 
 
 def header_row(rows: Sequence[Sequence[str]], known: Collection[str]) -> int:
