@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ class FatalityRisk:
                 "cases": f"{row.cases:,}",
                 "deaths": f"{row.deaths:,}",
                 "naive": f"{row.naive:.2%}" if row.cases else "",
-                "risk (95%)": f"{row.risk:.2%} ({row.risk_low:.2%} to {row.risk_high:.2%})" if row.cases else "",
+                "risk (95%)": _risk_text(row),
                 "deaths in the end (95%)": f"{row.expected_deaths:,.0f} ({row.expected_deaths_low:,.0f} to "
                 f"{row.expected_deaths_high:,.0f})",
             }
@@ -56,6 +57,12 @@ class FatalityRisk:
             *(f"Note: {notice.message}" for notice in self.notices),
         ]
         return "\n".join(lines)
+
+
+def _risk_text(row: Any) -> str:
+    if row.status == "no_deaths":
+        return f"under {row.risk_high:.2%}"
+    return f"{row.risk:.2%} ({row.risk_low:.2%} to {row.risk_high:.2%})" if row.cases else ""
 
 
 def fatality_risk(

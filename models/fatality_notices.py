@@ -4,10 +4,17 @@ from ..schemas.errors import Notice
 
 _MESSAGES = {
     "fatality_rows_excluded": "Fatality risk leaves out {count:,} cases with a blank date or a report before onset.",
-    "no_outcomes": "None of the {count:,} cases has an outcome, so fatality risk is only an upper bound.",
+    "no_outcomes": (
+        "None of the {count:,} cases has an outcome. The upper bound on fatality risk holds only if the source records "
+        "deaths."
+    ),
     "assumed_death_delay": (
         "The {count:,} deaths have no dates that link them to onset, so the delay to death is assumed to be {delay}. "
         "Set death_delay if that does not suit the disease, or if deaths are recorded late."
+    ),
+    "unlinked_deaths": (
+        "A series does not say whose its {count:,} deaths are. A week's deaths and naive ratio go by date of death, and "
+        "its risk by onset, with the delay assumed to be {delay}. Set death_delay if that does not suit the disease."
     ),
     "few_dated_deaths": (
         "Only {count:,} deaths have dates, so their delay rests partly on the assumption {delay}. Set death_delay if "

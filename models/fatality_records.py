@@ -80,7 +80,7 @@ def _from_series(
     last_day, behind = day_of(ends.max()), day_number(as_of) - ends.max()
     ahead = (series.deaths - series.cases).groupby(region).cumsum() > 0
     notices = [
-        *notices_if("assumed_death_delay", series.deaths.sum(), delay=settings.death_delay),
+        *notices_if("unlinked_deaths", series.deaths.sum(), delay=settings.death_delay),
         *notices_if("series_ends_early", behind if behind >= step else 0, day=str(last_day)),
         *notices_if("regions_end_early", region.nunique() - (ends == ends.max()).sum()),
         *notices_if("deaths_before_cases", region[ahead].nunique()),

@@ -21,7 +21,7 @@ FATALITY = pa.DataFrameSchema(
         ),
         "cases": whole("Cases reported by `as_of`.", 0),
         "deaths": whole("Deaths among them that are known by `as_of`. For a series, the deaths dated in this week.", 0),
-        "naive": real("Deaths over cases.", 0, nullable=True),
+        "naive": real("Deaths over cases. For a series it can exceed 1.", 0, nullable=True),
         "risk": real("The share of cases who will be recorded as dead of the disease.", 0, 1, nullable=True),
         "risk_low": real("Its 2.5% quantile.", 0, 1, nullable=True),
         "risk_high": real("Its 97.5% quantile.", 0, 1, nullable=True),

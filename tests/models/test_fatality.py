@@ -131,6 +131,15 @@ def test_later_records_and_row_order_change_nothing(as_of, seed):
     assert total_of(then).cases.sum() == len(simulation.known_by(as_of))
 
 
+@settings(max_examples=4)
+@given(as_of=st.dates(date(2025, 2, 20), date(2025, 6, 20)), step=st.sampled_from(["1D", "7D"]))
+def test_later_rows_of_a_series_change_nothing(town, as_of, step):
+    days = as_series(town)
+    spoiled = days.mul(np.where(days.index > pd.Timestamp(as_of), 7, 1), axis=0)
+    then, now = (fatality_risk(series.resample(step).sum().reset_index(), as_of=as_of) for series in (days, spoiled))
+    pd.testing.assert_frame_equal(then.summary, now.summary, check_exact=True)
+
+
 def test_batches_workers_and_summed_rows_change_nothing(state, result, monkeypatch):
     def far_away(function, jobs):
         return [function(pickle.loads(pickle.dumps(job))) for job in jobs[::-1]][::-1]
@@ -162,7 +171,9 @@ def test_no_cases_yet_is_null_with_a_reason(town):
 
 
 def test_no_deaths_give_an_upper_bound(town):
-    total = total_of(fatality_risk(town.assign(outcome="recovered"), as_of=AS_OF))
+    result = fatality_risk(town.assign(outcome="recovered"), as_of=AS_OF)
+    total = total_of(result)
+    assert f"under {total.risk_high.iloc[-1]:.2%}" in repr(result)
     assert set(total.status) == {"no_deaths"}
     assert (total.risk_low == 0).all()
     assert total.risk_high.between(3 / 3000, 9 / 3000).all()
@@ -277,8 +288,11 @@ def test_nuts_agrees_with_laplace():
     series = pd.DataFrame({"date": pd.date_range(end=AS_OF, periods=70), "cases": cases, "deaths": deaths})
     laplace, nuts = (fatality_risk(series, inference=name) for name in ("laplace", "nuts"))
     assert nuts.diagnostics.r_hat.lt(1.1).all()
-    limits = ["risk_low", "risk", "risk_high"]
-    np.testing.assert_allclose(total_of(laplace)[limits], total_of(nuts)[limits], rtol=0.15)
+    np.testing.assert_allclose(total_of(laplace).risk, total_of(nuts).risk, rtol=0.05)
+    # Laplace has no heavy tails, which tell in the last weeks, where hardly a death is known.
+    limits = ["risk_low", "risk_high"]
+    np.testing.assert_allclose(total_of(laplace)[limits][:-2], total_of(nuts)[limits][:-2], rtol=0.15)
+    np.testing.assert_allclose(total_of(laplace)[limits][-2:], total_of(nuts)[limits][-2:], rtol=0.3)
 
 
 def test_the_result_prints_the_latest_weeks(result):

@@ -1,0 +1,129 @@
+"""The speed and accuracy of the fatality estimates.
+
+python benchmarks/fatality.py speed [--series covid_uk_daily.csv]   cfr_time_varying, and a national fatality_risk
+python benchmarks/fatality.py simulation                            coverage where the risk doubles midway
+python benchmarks/fatality.py backtest SIVEP_FILE                   past estimates against the deaths that followed
+"""
+
+import argparse
+import statistics
+import time
+import timeit
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from nowflow.models import cfr_time_varying, fatality_risk, simulate_line_list
+from nowflow.schemas.errors import NowflowWarning
+from nowflow.schemas.source_settings import SourceSettings
+from nowflow.storage import read_source
+
+END = "2025-06-28"
+RECENT_WEEKS = 4
+ONSET_TO_DEATH = stats.lognorm(0.44, scale=np.exp(2.577))
+
+
+def cpu_seconds(work: Callable[[], object]) -> float:
+    return timeit.timeit(work, timer=time.process_time, number=1)
+
+
+def speed(arguments: argparse.Namespace) -> None:
+    days = pd.date_range(end=END, periods=1094)
+    flat = pd.DataFrame({"date": days, "cases": 20_000, "deaths": 200})
+    series = pd.read_csv(arguments.series) if arguments.series else flat
+    times = [cpu_seconds(lambda: cfr_time_varying(series, ONSET_TO_DEATH.pdf)) for _ in range(21)]
+    print(f"cfr_time_varying, {len(series):,} days: {1000 * statistics.median(times):.1f} CPU ms")
+
+    small = simulate_line_list(regions=3, weeks=52, end=END).known_by(END)
+    print(f"fatality_risk, first call, which compiles: {cpu_seconds(lambda: fatality_risk(small)):.1f} CPU s")
+    country = simulate_line_list(regions=arguments.regions, weeks=52, end=END, cases=arguments.cases)
+    known = country.known_by(END)
+    seconds = cpu_seconds(lambda: fatality_risk(known, regions=country.regions))
+    print(f"fatality_risk, {arguments.regions:,} regions and {len(known):,} reported cases: {seconds:.1f} CPU s")
+
+
+def with_week(cases: pd.DataFrame) -> pd.DataFrame:
+    return cases.assign(period_start=cases.onset_date.dt.to_period("W-SAT").dt.start_time.astype("datetime64[s]"))
+
+
+def simulation(arguments: argparse.Namespace) -> None:
+    tables = []
+    for seed in range(arguments.epidemics):
+        epidemic = simulate_line_list(
+            regions=1, end=END, cases=30_000, delay_drift=0.3, risk=lambda t: np.where(t < 0.5, 0.06, 0.12), seed=seed
+        )
+        cases = with_week(epidemic.cases.assign(true_risk=epidemic.risk, died=epidemic.cases.outcome == "death"))
+        truth = cases[cases.report_date <= END].groupby("period_start").agg({"true_risk": "mean", "died": "sum"})
+        summary = fatality_risk(epidemic.known_by(END), as_of=END).summary
+        tables.append(summary[summary.level == "total"].join(truth, on="period_start"))
+    weeks = pd.concat(tables)
+    recent = weeks[weeks.period_start > pd.Timestamp(END) - pd.Timedelta(weeks=RECENT_WEEKS)]
+    for name, rows in (("all weeks", weeks), (f"last {RECENT_WEEKS} weeks", recent)):
+        print(
+            f"{name}: risk covered {rows.true_risk.between(rows.risk_low, rows.risk_high).mean():.0%}, "
+            f"deaths covered {rows.died.between(rows.expected_deaths_low, rows.expected_deaths_high).mean():.0%}, "
+            f"risk over truth {(rows.risk / rows.true_risk).mean():.2f}, "
+            f"naive over truth {(rows.naive / rows.true_risk).mean():.2f}"
+        )
+
+
+def recent_cohorts(cases: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
+    """The last weeks' estimates on `as_of`, with the deaths in the end and the outcomes that Nishiura expects."""
+    summary = fatality_risk(cases, as_of=as_of).summary
+    cases = with_week(cases[cases.report_date <= as_of])
+    parts = cases[["region", "period_start"]].assign(
+        died=cases["count"] * (cases.outcome == "death"),
+        outcomes=cases["count"] * ONSET_TO_DEATH.cdf((as_of - cases.onset_date).dt.days),
+    )
+    sums = pd.concat([parts, parts.assign(region="total")]).groupby(["region", "period_start"], as_index=False).sum()
+    return summary[summary.period_start > as_of - pd.Timedelta(weeks=RECENT_WEEKS)].merge(sums)
+
+
+def backtest(arguments: argparse.Namespace) -> None:
+    cases = read_source(SourceSettings(files=[str(arguments.file)], preset="sivep")).extract().cases
+    cases["region"] = cases.region.str[:2]
+    dates = pd.date_range(arguments.first, arguments.last, freq=f"{7 * arguments.every}D")
+    weeks = pd.concat([recent_cohorts(cases, as_of) for as_of in dates])
+    for level, name in (("total", "total"), ("region", "states")):
+        rows = weeks[weeks.level == level]
+        sums = rows.groupby(["as_of", "region"])[["cases", "deaths", "expected_deaths", "died", "outcomes"]].sum()
+        estimates = {
+            "naive": sums.deaths / sums.cases,
+            "Nishiura": sums.deaths / sums.outcomes.clip(lower=sums.deaths + 1e-9),
+            "nowflow": sums.expected_deaths / sums.cases,
+        }
+        # In the total every date counts alike. States count by their cases, or the smallest would decide.
+        weights = sums.cases / sums.cases.groupby("as_of").transform("sum")
+        errors = ", ".join(
+            f"{method} {100 * np.average((share - sums.died / sums.cases).abs(), weights=weights):.2f}"
+            for method, share in estimates.items()
+        )
+        covered = rows.died.between(rows.expected_deaths_low, rows.expected_deaths_high).mean()
+        print(f"{name}, {len(dates)} dates: error in percentage points: {errors}; 95% coverage {covered:.0%}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    commands = parser.add_subparsers(required=True)
+    options = {command: commands.add_parser(command.__name__) for command in (speed, simulation, backtest)}
+    for command, own in options.items():
+        own.set_defaults(command=command)
+    options[speed].add_argument("--series", type=Path, help="daily cases and deaths; by default three flat years")
+    options[speed].add_argument("--regions", type=int, default=5570)
+    options[speed].add_argument("--cases", type=int, default=2_000_000)
+    options[simulation].add_argument("--epidemics", type=int, default=40)
+    options[backtest].add_argument("file", type=Path, help="a SIVEP-Gripe extract made long after the last date")
+    options[backtest].add_argument("--first", default="2020-07-04", help="a Saturday")
+    options[backtest].add_argument("--last", default="2021-04-24")
+    options[backtest].add_argument("--every", type=int, default=1, help="weeks between dates")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", NowflowWarning)
+    arguments.command(arguments)
+
+
+if __name__ == "__main__":
+    main()
