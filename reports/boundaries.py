@@ -15,6 +15,7 @@ from ..schemas.errors import InputError
 
 # Points are rounded to a grid this wide. That bounds the page's size, and neighbours keep the same border.
 _GRID = 1200
+_NAME_PROPERTIES = ("name", "nome", "nm_mun", "nm_municip", "name_muni", "nm_uf", "name_state")
 _REMEDY = "Set geojson to a FeatureCollection of polygons; QGIS and mapshaper convert shapefiles to that."
 
 
@@ -25,7 +26,7 @@ class Feature:
 
 
 def read_boundaries(path: Path, key: str | None) -> list[Feature]:
-    """The file's polygons, each with the properties that may identify it."""
+    """The file's polygons. `key`, if given, must be one of their properties."""
     try:
         content = path.read_bytes()
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
@@ -39,12 +40,14 @@ def read_boundaries(path: Path, key: str | None) -> list[Feature]:
     features = [feature for feature in features if feature.rings]
     if not features:
         raise InputError(f"{path} holds no polygons. {_REMEDY}")
-    if key is None:
-        return features
-    names = sorted({name for feature in features for name in feature.properties})
-    if key not in names:
+    names = _property_names(features)
+    if key is not None and key not in names:
         raise InputError(f"{path} has no property {key!r}. Set geojson_key to one of: {', '.join(names)}.")
-    return [Feature({key: feature.properties.get(key)}, feature.rings) for feature in features]
+    return features
+
+
+def _property_names(features: list[Feature]) -> list[str]:
+    return sorted({name for feature in features for name in feature.properties})
 
 
 def _decode(content: bytes) -> str:
@@ -65,9 +68,20 @@ def _feature(entry: dict[str, Any]) -> Feature:
     return Feature(own_id | (entry.get("properties") or {}), rings)
 
 
-def outlines(features: list[Feature], places: pd.DataFrame) -> dict[str, Any] | None:
-    """SVG paths with the number of each one's place, or -1; None where no feature matches a place."""
-    numbers = _best_match(features, places)
+def with_map_names(places: pd.DataFrame, features: list[Feature], numbers: list[int]) -> pd.DataFrame:
+    """Places that have only a code take the name of their outline."""
+    found = {
+        number: value
+        for feature, number in zip(features, numbers, strict=True)
+        for name, value in feature.properties.items()
+        if name.lower() in _NAME_PROPERTIES and isinstance(value, str) and value.strip()
+    }
+    names = pd.Series(found, dtype="str").reindex(places.index)
+    return places.assign(name=places.name.mask((places.name == places.region) & names.notna(), names))
+
+
+def outlines(features: list[Feature], numbers: list[int]) -> dict[str, Any] | None:
+    """SVG paths with the number of each one's place; None where no feature matches a place."""
     matched = [ring for feature, number in zip(features, numbers, strict=True) if number >= 0 for ring in feature.rings]
     if not matched:
         return None
@@ -99,9 +113,9 @@ def _comparable(value: object) -> str:
     return text[:6] if len(text) == 7 and text.isdigit() else text
 
 
-def _best_match(features: list[Feature], places: pd.DataFrame) -> list[int]:
-    """Try each property against each level's codes, then its names, and keep what matches the most places."""
-    names = sorted({name for feature in features for name in feature.properties})
+def match_places(features: list[Feature], places: pd.DataFrame, key: str | None) -> list[int]:
+    """Each feature's place, or -1, by whichever property matches the most codes or names of one level."""
+    names = [key] if key else _property_names(features)
     best, most = [-1] * len(features), 0
     for column, simplify in (("region", str), ("region", _comparable), ("name", _comparable)):
         properties = [[simplify(feature.properties.get(name)) for feature in features] for name in names]

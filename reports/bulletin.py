@@ -12,20 +12,22 @@ from ..schemas.extract import SET_ASIDE
 from ..schemas.keys import ALL_AGES, TOTAL
 from ..schemas.release import RELEASE_TABLES, Release
 from ..schemas.report_settings import ReportSettings
-from .boundaries import outlines, read_boundaries
+from .boundaries import match_places, outlines, read_boundaries, with_map_names
 from .caveats import check_text, exclusion_text, notice_text
 from .page_data import chart_data, plain_columns
-from .places import is_unknown, level_names, parent_numbers, shown_places
-from .signals import FEW_CASES, MIN_CASES, latest_cohort, recent_cases, standings
+from .places import is_unknown, level_names, parent_numbers, shown_places, with_landmarks
+from .signals import FEW_CASES, MIN_CASES, recent_cases, standings, trend_evidence
 from .small_counts import hide_small_counts
 from .track_record import SETTLED, earlier_estimates, track_record
 from .wording import ASSETS, Wording
 
-_TABLES = ("places", "nowcast", "trend", "fatality", "triangle", "delay")
+_TABLES = ("places", "nowcast", "nowcast_weekly", "trend", "fatality", "triangle", "delay")
 _SCRIPTS = ("data", "text", "charts", "place", "table", "map", "main")
 _LIBRARIES = {"d3.min.js": "d3.LICENSE", "plot.umd.min.js": "plot.LICENSE"}
 _PAGE_PHRASES = ("page.", "trend.", "status.", "format.locale")
 _FLAGS_LISTED = 6
+_EARLY_COMPLETENESS = 0.25
+_ONLY_FOR_THE_ANSWER = ["completeness", "cases", "deaths", "remarks", "p_growth6", "p_growth3", "rate6", "rate3"]
 
 
 def check_report_settings(settings: ReportSettings) -> None:
@@ -43,23 +45,25 @@ def render_bulletin(release: Release, settings: ReportSettings | None = None, pa
     published = _every_table(release.tables)
     tables = _every_table(hide_small_counts(published, below))
     places, nowcast = shown_places(tables["places"], words), tables["nowcast"]
+    features = read_boundaries(settings.geojson, settings.geojson_key) if settings.geojson else []
+    mapped = match_places(features, places, settings.geojson_key) if features else []
+    places = with_landmarks(with_map_names(places, features, mapped), words)
     recent = recent_cases(published["nowcast"], places, period_days, below)
     overview = standings(tables, places, recent, manifest.settings, words)
     earlier = earlier_estimates(past, nowcast, tables["places"], period_days, below)
     levels = {level: name for level, name in level_names(tables["places"], words).items() if level in set(places.level)}
-    features = read_boundaries(settings.geojson, settings.geojson_key) if settings.geojson else []
     total = nowcast[(nowcast.level == TOTAL) & (nowcast.age_group == ALL_AGES)]
     period = total.period_start[total.horizon == 0].max()
 
     data = {
         "phrases": {key: text for key, text in words.phrases.items() if key.startswith(_PAGE_PHRASES)},
         "levels": levels,
-        "places": plain_columns(overview.assign(parent=parent_numbers(places))),
+        "places": plain_columns(overview.drop(columns=_ONLY_FOR_THE_ANSWER).assign(parent=parent_numbers(places))),
         "periodDays": period_days,
         "lastComplete": None if total.empty else day_number(period.date()),
         "maxDelay": manifest.max_delay,
         "hiding": below is not None,
-        "map": outlines(features, places),
+        "map": outlines(features, mapped),
         **chart_data(tables, earlier, places, words, weekly),
     }
     return _template().render(
@@ -70,7 +74,8 @@ def render_bulletin(release: Release, settings: ReportSettings | None = None, pa
         title=settings.title or manifest.title,
         top=overview.iloc[0].dropna().to_dict(),
         period=None if total.empty else period,
-        cohort=None if tables["fatality"].empty else latest_cohort(tables["fatality"]).period_start.max(),
+        last_week=_last_week(tables["nowcast_weekly"]),
+        has_fatality=not tables["fatality"].empty,
         levels=levels,
         flags=_flags_by_level(overview),
         record=track_record(earlier[earlier.level.isin(levels)]).to_dict("records"),
@@ -91,6 +96,12 @@ def _every_table(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     return {name: tables[name] if name in tables else empty_table(RELEASE_TABLES[name]) for name in _TABLES}
 
 
+def _last_week(weeks: pd.DataFrame) -> dict[str, Any] | None:
+    """A daily release's total for its last complete week, which no weekday distorts."""
+    rows = weeks[(weeks.level == TOTAL) & (weeks.age_group == ALL_AGES) & (weeks.horizon == 0)]
+    return None if rows.empty else rows.iloc[0].to_dict()
+
+
 def _flags_by_level(overview: pd.DataFrame) -> list[dict[str, Any]]:
     """The places below the top one, finest level last. Each level lists its surest and largest flags."""
     places = overview[~is_unknown(overview) & (overview.index > 0) & overview.status.notna()]
@@ -101,6 +112,7 @@ def _flags_by_level(overview: pd.DataFrame) -> list[dict[str, Any]]:
             "flagged": int((members.flag > 0).sum()),
             "few_cases": int((members.trend6 == FEW_CASES).sum()),
             "listed": members[members.flag > 0]
+            .assign(number=lambda flagged: flagged.index)
             .sort_values(["flag", "median"], ascending=False)
             .head(_FLAGS_LISTED)
             .to_dict("records"),
@@ -133,5 +145,7 @@ def _template() -> Template:
         "script": "\n".join(_asset(f"scripts/{name}.js") for name in _SCRIPTS),
         "min_cases": MIN_CASES,
         "settled": SETTLED,
+        "trend_evidence": trend_evidence,
+        "early": _EARLY_COMPLETENESS,
     }
     return environment.get_template("bulletin.html", globals=constants)

@@ -8,7 +8,7 @@ from ..schemas.release import QualityResult
 from .wording import Wording
 
 # The values of a notice that may count people.
-_COUNTS = ("count", "cases", "deaths")
+_COUNTS = ("count", "cases", "deaths", "rows")
 
 
 def _translated(words: Wording, key: str, values: dict[str, Any], english: str) -> str:

@@ -16,14 +16,14 @@ import pandas as pd
 from ..schemas.calendar import day_numbers, day_of
 from ..schemas.keys import ALL_AGES, SERIES_KEY
 from .places import in_age_order, place_numbers
-from .signals import latest_cohort
+from .signals import informative_risk, latest_risks
 from .wording import Wording
 
 PLACES_PER_BLOCK = 100
 _COHORTS_SHOWN = 53
 _BANDS = ["q025", "q250", "median", "q750", "q975"]
 _RISKS = ["naive", "risk", "risk_low", "risk_high"]
-_DECIMALS = {**dict.fromkeys(_BANDS, 0), "completeness": 2, "cumulative": 2, "incidence": 2}
+_DECIMALS = {**dict.fromkeys(_BANDS, 0), "completeness": 2, "cumulative": 2, "incidence": 5}
 
 
 def plain_columns(table: pd.DataFrame) -> dict[str, list[Any]]:
@@ -42,8 +42,14 @@ def chart_data(
     charts = {
         "nowcast": (_all_ages(nowcast), ["period_start", "status", "reported", "late", *_BANDS, "completeness"]),
         "ages": (_with_cases(by_age), ["age_group", "period_start", "reported", *_BANDS]),
-        "fatality": (cohorts, ["period_start", "status", "cases", "deaths", *_RISKS]),
-        "fatalityByAge": (latest_cohort(risk_by_age).dropna(subset="risk"), ["age_group", "period_start", *_RISKS]),
+        "fatality": (
+            cohorts.assign(risk=informative_risk(cohorts)),
+            ["period_start", "status", "cases", "deaths", *_RISKS],
+        ),
+        "fatalityByAge": (
+            latest_risks(risk_by_age).query("status != 'no_deaths'"),
+            ["age_group", "period_start", *_RISKS],
+        ),
         "triangle": (_notable_cells(tables["triangle"], nowcast, words), ["period_start", "delay", "state", "count"]),
         "delay": (_all_ages(tables["delay"]), ["delay", "cumulative"]),
         "earlier": (earlier, ["period_start", "reported", "q025", "median", "q975", "since", "settled"]),
@@ -82,20 +88,22 @@ def _notable_cells(triangle: pd.DataFrame, nowcast: pd.DataFrame, words: Wording
 
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """Digits that no reader sees would be most of the file."""
+    """Digits that no reader sees would be most of the file. Dates become days since 1970."""
     table = table.round({name: places for name, places in _DECIMALS.items() if name in table})
     for name in table.columns.intersection(_BANDS):
         table[name] = table[name].clip(upper=1e15).astype("Int64")
     for name in table.columns.intersection(_RISKS):
-        table[name] = table[name].round(3).where(table[name] >= 0.01, table[name].round(5))
+        # Cut one digit after the last that is shown. Rounding twice could disagree with the published figure.
+        scale = np.select([table[name] >= 0.01, table[name] >= 0.0001], [1e4, 1e5], 1e6)
+        table[name] = np.floor(table[name] * scale + 1e-6) / scale
+    for name in table.select_dtypes("datetime"):
+        table[name] = (table[name] - pd.Timestamp(0)).dt.days.astype("Int64")
     return table
 
 
 def _json_by_block(table: pd.DataFrame, columns: list[str], places: pd.DataFrame) -> list[str]:
-    """For each block, a JSON object of equally long arrays. Dates are days since 1970."""
+    """For each block, a JSON object of equally long arrays."""
     rows = _rounded(table[columns]).assign(place=place_numbers(table, places))
-    if "period_start" in rows:
-        rows["period_start"] = day_numbers(rows.period_start)
     rows = rows.sort_values("place", kind="stable")
     edges = rows.place.searchsorted(np.arange(0, len(places) + PLACES_PER_BLOCK, PLACES_PER_BLOCK))
     blocks = (rows.iloc[start:end] for start, end in pairwise(edges))
@@ -107,4 +115,7 @@ def _json_by_block(table: pd.DataFrame, columns: list[str], places: pd.DataFrame
 
 def _labels(starts: Iterable[pd.Timestamp], words: Wording) -> dict[int, dict[str, str]]:
     days = {int(number): day_of(number) for number in day_numbers(list(starts))}
-    return {number: {"name": words.period(day), "tick": words.tick(day)} for number, day in days.items()}
+    return {
+        number: {"name": words.period(day), "short": words.week_name(day) or words.date(day), "tick": words.tick(day)}
+        for number, day in days.items()
+    }

@@ -7,6 +7,9 @@ from ..schemas.inputs import UNKNOWN
 from ..schemas.keys import REGION_LEVEL, TOTAL
 from .wording import Wording
 
+# The code of the one region of a source that has no column of regions.
+_WHOLE_SOURCE = "all"
+
 
 def row_numbers(wanted: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
     """For each row of `wanted`, the position of the row of `table` that agrees in its columns, or -1."""
@@ -37,8 +40,20 @@ def shown_places(places: pd.DataFrame, words: Wording) -> pd.DataFrame:
         levels.pop(0)
     shown = pd.concat([places[places.level == level] for level in levels], ignore_index=True)
     names = shown.name.mask(is_unknown(shown), shown.name.str.replace(UNKNOWN, words("place.unknown"), n=1))
-    whole = (shown.level == TOTAL) | ((shown.index == 0) & is_unknown(shown))
+    whole = (shown.level == TOTAL) | ((shown.index == 0) & shown.name.isin([UNKNOWN, _WHOLE_SOURCE]))
     return shown.assign(name=names.mask(whole, words("place.total")))
+
+
+def with_landmarks(places: pd.DataFrame, words: Wording) -> pd.DataFrame:
+    """Few readers know a health region by its number, so it also gets the name of its most populous place."""
+    numbered = places.name.str.isdigit()
+    named = places.assign(above=parent_numbers(places))[~numbered & places.population.notna()]
+    largest = named.sort_values("population").groupby("above").name.last().reindex(places.index)
+    names = [
+        words("place.including", code=name, name=landmark) if bare and pd.notna(landmark) else name
+        for name, bare, landmark in zip(places.name, numbered, largest, strict=True)
+    ]
+    return places.assign(name=names)
 
 
 def level_names(places: pd.DataFrame, words: Wording) -> dict[str, str]:

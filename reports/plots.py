@@ -24,6 +24,7 @@ from ..schemas.report_settings import Language
 from . import axes
 from .places import in_age_order
 from .selection import Selection, later_reports, select
+from .signals import informative_risk
 from .wording import Wording
 
 
@@ -113,17 +114,25 @@ def plot_fatality(
     """The corrected fatality risk beside known deaths over cases."""
     series = select(fatality, "fatality", region, level, age_group)
     words, (figure, panel), rows = Wording(language), axes.one_panel(ax), series.rows
-    days = date2num(rows.period_start)
+    # Risk is smooth, so the line crosses weeks without cases.
+    weeks, rows = rows.period_start, rows.dropna(subset="risk")
+    if rows.empty:
+        raise InputError(f"{series.name} has no cases, and so no fatality risk. Choose another region.")
+    days, risk = date2num(rows.period_start), informative_risk(rows)
     # One death in one case is a ratio of 100%. Such points are drawn as triangles at the top.
-    peak, highest = rows.risk.fillna(0).max() or 0.01, rows[["risk_high", "naive"]].fillna(0).to_numpy().max()
+    peak, highest = risk.fillna(rows.risk_high).max(), rows[["risk_high", "naive"]].max(axis=None)
     top = min(1, 1.05 * min(max(peak, highest), 3 * peak))
     dots: dict[str, Any] = {"color": axes.MUTED, "linestyle": "", "markersize": 4, "clip_on": False, "zorder": 3}
     panel.plot(days, rows.naive.where(rows.naive <= top), marker="o", label=words("page.naive"), **dots)
     panel.plot(days, np.where(rows.naive > top, top, np.nan), marker="^", **dots)
-    panel.plot(days, rows.risk, color=axes.RISK, linewidth=2, label=words("page.risk") + _caveat(rows, words))
+    if risk.notna().any():
+        panel.plot(days, risk, color=axes.RISK, linewidth=2, label=words("page.risk") + _caveat(rows, words))
     panel.fill_between(days, rows.risk_low, rows.risk_high, color=axes.RISK_BAND, lw=0, label=words("page.interval95"))
+    if len(rows) == 1:
+        panel.vlines(days, rows.risk_low, rows.risk_high, color=axes.RISK_BAND, linewidth=8)
+        panel.plot(days, risk, "_", color=axes.RISK, markersize=8, markeredgewidth=2)
     axes.percent_axis(panel, top, words)
-    axes.period_axis(panel, rows.period_start, words)
+    axes.period_axis(panel, weeks, words)
     axes.dress(panel, _title(series, "fatality", words))
     axes.add_legend(figure, panel, ax is None)
     return figure

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..schemas.keys import ALL_AGES
+from ..schemas.keys import ALL_AGES, SERIES_KEY
 from .places import is_unknown, place_numbers
 from .small_counts import is_small
 from .wording import Wording
@@ -34,10 +34,16 @@ def recent_cases(nowcast: pd.DataFrame, places: pd.DataFrame, period_days: int, 
     return spans.groupby(number).sum().reindex(places.index, fill_value=0)
 
 
-def latest_cohort(fatality: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the last onset week that has ended."""
-    ended = fatality[fatality.period_start + pd.Timedelta(days=6) <= fatality.as_of]
-    return ended[ended.period_start == ended.period_start.max()]
+def latest_risks(fatality: pd.DataFrame) -> pd.DataFrame:
+    """Each series' last ended week that has a risk, if it is recent: a small place has no case in most weeks."""
+    ended_for = (fatality.as_of - fatality.period_start).dt.days - 6
+    recent = fatality[ended_for.between(0, 7 * max(SPANS) - 1) & fatality.risk.notna()]
+    return recent.sort_values("period_start", kind="stable").drop_duplicates(list(SERIES_KEY), keep="last")
+
+
+def informative_risk(fatality: pd.DataFrame) -> pd.Series:
+    """Without a death anywhere, the median only echoes the prior."""
+    return fatality.risk.mask(fatality.status == "no_deaths")
 
 
 def standings(
@@ -47,21 +53,28 @@ def standings(
     settings: dict[str, Any],
     words: Wording,
 ) -> pd.DataFrame:
-    """One row a place. `flag` is 2 for strong evidence, 1 for likely and 0 for none; `reason` says it in words."""
+    """One row a place. `flag` is 2 for strong evidence, 1 for likely and 0 for none.
+
+    `why` gives the grounds for the flag in words, and `context` the rest. `remarks` are those of both that
+    are not about trends.
+    """
     nowcast, trend = tables["nowcast"], tables["trend"]
     now = by_place(nowcast[nowcast.horizon == 0], places)
-    risks = by_place(latest_cohort(tables["fatality"]), places)
-    table = places[["level", "region", "name"]].join(now[["reported", "median", "q025", "q975", "incidence", "status"]])
-    table = table.join(risks[["naive", "risk", "risk_low", "risk_high"]])
+    risks = by_place(latest_risks(tables["fatality"]), places)
+    counts = now[["reported", "median", "q025", "q975", "incidence", "completeness", "status"]]
+    table = places[["level", "region", "name"]].join(counts).join(risks[["cases", "deaths", "risk_low", "risk_high"]])
+    table = table.assign(risk=informative_risk(risks), cohort=risks.period_start)
 
     strengths, sentences = [], []
     for span in SPANS:
         growth = by_place(trend[trend.weeks == span], places)
         growth["trend"] = growth.trend.mask(growth.trend.notna() & (recent[span] < MIN_CASES), FEW_CASES)
-        table[f"trend{span}"] = growth.trend
+        table[[f"trend{span}", f"p_growth{span}", f"rate{span}"]] = growth[["trend", "p_growth", "growth_rate"]]
         strengths.append(growth.trend.map(_STRENGTH).fillna(0).to_numpy(dtype=int))
         rows = zip(growth.trend, growth.p_growth, growth.growth_rate, strict=True)
         sentences.append([_trend_sentence(span, *row, words) for row in rows])
+    # A rise that may already have turned is still flagged, but does not rank first.
+    strengths[0] = np.minimum(strengths[0], 2 - table[f"trend{SPANS[-1]}"].isin(["falling", "likely_falling"]))
     # Too few cases in the long span says it all.
     sentences[-1] = list(np.where(table[f"trend{SPANS[0]}"] == FEW_CASES, "", sentences[-1]))
 
@@ -70,9 +83,16 @@ def standings(
     key = f"reason.above_{settings.get('threshold_unit', 'cases')}"
     sentences.append([words(key, p=p, threshold=settings["threshold"]) if p >= LIKELY else "" for p in above])
     sentences.append(list(np.where(now.status == "fallback", words("reason.fallback"), "")))
+    # That caveat stands with the grounds, where there are any.
+    strengths.append(np.max(strengths, axis=0))
 
-    flag = np.where(is_unknown(places) & (places.index > 0), 0, np.max(strengths, axis=0))
-    return table.assign(flag=flag, reason=[" ".join(filter(None, parts)) for parts in zip(*sentences, strict=True)])
+    grounds = np.where(is_unknown(places) & (places.index > 0), 0, strengths)
+    why, context = (
+        [" ".join(filter(None, parts)) for parts in np.where(chosen, sentences, "").T]
+        for chosen in (grounds > 0, grounds == 0)
+    )
+    remarks = [" ".join(filter(None, parts)) for parts in zip(*sentences[len(SPANS) :], strict=True)]
+    return table.assign(flag=grounds.max(axis=0), why=why, context=context, remarks=remarks)
 
 
 def _trend_sentence(weeks: int, trend: str, p_growth: float, growth_rate: float, words: Wording) -> str:
@@ -80,12 +100,12 @@ def _trend_sentence(weeks: int, trend: str, p_growth: float, growth_rate: float,
         return ""
     if trend in (FEW_CASES, "stable"):
         return words(f"reason.{trend}", weeks=weeks, minimum=MIN_CASES)
+    evidence = trend_evidence(p_growth, growth_rate, words)
+    return words("reason.moving", weeks=weeks, trend=words(f"trend.{trend}").lower(), evidence=evidence)
+
+
+def trend_evidence(p_growth: float, growth_rate: float, words: Wording) -> str:
+    """How sure and how fast a rise or a fall is."""
     change = math.expm1(growth_rate)
     pace = words("reason.pace", sign="+" if change > 0 else "\N{MINUS SIGN}", change=abs(change))
-    return words(
-        "reason.moving",
-        weeks=weeks,
-        trend=words(f"trend.{trend}").lower(),
-        p=max(p_growth, 1 - p_growth),
-        pace=pace if abs(change) >= 0.005 else "",
-    )
+    return words("reason.evidence", p=max(p_growth, 1 - p_growth), pace=pace if abs(change) >= 0.005 else "")

@@ -15,7 +15,7 @@ _MONTHS = "jan|fe[vb]|mar|a[bp]r|ma[iy]|jun|jul|ago|aug|se[tp]|out|oct|nov|de[zc
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 _PLAIN_INTEGER = re.compile(r"0|[1-9]\d{0,10}")
 _LIKE_A_VALUE = re.compile(
-    rf"(?=.*\d)(?:[\d\s.,:/%$()+e-]|r\$|\bde\b|[ap]m\b|(?:{_MONTHS})[^\W\d]*+)+|true|false|verdadeiro|falso|#.*",
+    rf"(?=.*\d)(?:e\+|[\d\s.,:/%$()e-]|r\$|\bde\b|[ap]m\b|(?:{_MONTHS})[^\W\d]*+)+|true|false|verdadeiro|falso|#.*",
     re.IGNORECASE,
 )
 

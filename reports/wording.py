@@ -87,6 +87,16 @@ class Wording(Formatter):
     def date(self, value: object) -> str:
         return self._day("format.date", value)
 
+    def dates(self, listed: str) -> str:
+        return ", ".join(map(self.date, listed.split(", ")))
+
+    def terms(self, listed: str) -> str:
+        """English words among a notice's values, such as weekdays."""
+        return ", ".join(self.phrases.get(f"term.{term}", term) for term in listed.split(", "))
+
+    def periods(self, timestep: str) -> str:
+        return self.terms(f"{timestep}s")
+
     def short_date(self, value: object) -> str:
         return self._day("format.short_date", value)
 

@@ -9,6 +9,7 @@ from nowflow.reports import render_bulletin
 from nowflow.schemas.errors import Notice
 from nowflow.schemas.release import QualityResult
 from nowflow.schemas.report_settings import ReportSettings
+from nowflow.storage.cleaning import ONE_REGION
 
 PORTUGUESE = ReportSettings(language="pt")
 
@@ -56,6 +57,47 @@ def test_a_place_above_the_threshold_is_flagged_and_a_fallback_is_named(make_rel
     assert "1 place has a fallback estimate" in text_of(html, "quality")
 
 
+def test_a_rise_that_has_turned_is_flagged_for_the_rise_and_ranks_lower(release, embedded):
+    turned = changed(release, "trend", "region == '110001' and weeks == 3", trend="falling", p_growth=0.02)
+    before, after = (
+        embedded(render_bulletin(r))["places"].set_index("name").loc["São João"] for r in (release, turned)
+    )
+    assert (before.flag, after.flag) == (2, 1)
+    assert after.why.startswith("Last 6 weeks: rising")
+    assert after.context.startswith("Last 3 weeks: falling")
+
+
+def test_the_answer_has_both_trends_and_names_the_flagged_places(release):
+    answer = text_of(render_bulletin(release), "answer")
+    assert re.search("Trend, 6 weeks Rising probability 98%.* Trend, 3 weeks Rising", answer)
+    assert "Places to watch : North, São João." in answer
+
+
+def test_without_deaths_only_the_upper_bound_is_shown(release, embedded):
+    html = render_bulletin(changed(release, "fatality", "cases >= 0", status="no_deaths"))
+    assert "Fatality risk under 15.0% No death is known" in text_of(html, "answer")
+    assert embedded(html)["fatality"].risk.isna().all()
+
+
+def test_a_place_without_cases_this_week_shows_its_latest_risk(release, embedded):
+    empty = changed(release, "fatality", "region == '110004' and period_start >= '2020-12-27'", risk=np.nan)
+    places = embedded(render_bulletin(empty))["places"].set_index("name")
+    assert (places.risk["Aldeia"], places.cohort["Total"] - places.cohort["Aldeia"]) == (0.125, 7)
+
+
+def test_places_with_only_a_code_are_named_from_the_map_or_their_parts(make_release, towns, boundaries, embedded):
+    bare = {code: (code, "11001" if district == "North" else district, n) for code, (_, district, n) in towns.items()}
+    names = embedded(render_bulletin(make_release(bare), ReportSettings(geojson=boundaries)))["places"].name
+    assert names[1].startswith("11001 (includes ")
+    assert names[3:].tolist() == ["SÃO JOÃO", "VILA ALTA", "PORTO SECO", "ALDEIA"]
+
+
+def test_a_daily_release_also_gives_its_last_week(make_release):
+    daily, weekly = make_release(timestep="day"), make_release()
+    both = replace(daily, tables=daily.tables | {"nowcast_weekly": weekly.tables["nowcast"]})
+    assert "EW 53/2020 (27 Dec 2020 to 2 Jan 2021) 1,755 against 702" in text_of(render_bulletin(both), "answer")
+
+
 def test_cases_without_a_place_are_never_flagged(make_release, towns, embedded):
     places = embedded(render_bulletin(make_release({**towns, "unknown": ("unknown", *towns["110001"][1:])})))["places"]
     assert places.set_index("name").loc["Place not recorded", ["trend6", "flag"]].tolist() == ["rising", 0]
@@ -65,6 +107,8 @@ def test_one_region_is_shown_once_under_its_own_name(make_release, towns, embedd
     html = render_bulletin(make_release({"110002": towns["110002"]}))
     assert embedded(html)["places"].name.tolist() == ["Vila Alta"]
     assert "Places to watch" not in text_of(html)
+    unnamed = make_release({ONE_REGION: (ONE_REGION, *towns["110002"][1:])})
+    assert embedded(render_bulletin(unnamed))["places"].name.tolist() == ["Total"]
 
 
 def test_the_charts_get_the_published_figures(release, embedded):
@@ -114,7 +158,7 @@ def test_caveats_are_translated_or_else_kept_in_english(make_release):
 @pytest.mark.parametrize(
     ("options", "says", "omits"),
     [
-        ({"without": ["fatality"], "no_fatality_reason": "None."}, "the source has no outcomes", "before correction"),
+        ({"without": ["fatality"], "no_fatality_reason": "None."}, "the source has no outcomes", "deaths so far"),
         ({"without": ["nowcast", "trend", "triangle", "delay", "draws"]}, "12.5%", "Estimated cases"),
         ({"timestep": "day", "without": ["fatality"]}, "cases began on 2 Jan 2021", "Epidemiological week"),
     ],

@@ -52,6 +52,7 @@ def charts_of_place(page):
 
 def test_a_reader_picks_a_region_and_finds_its_charts(open_bulletin, release, past):
     page = open_bulletin(release, past)
+    expect(page.locator("#flags li", has_text="São João").locator("svg")).to_be_visible()
     page.get_by_label("Search by name or code").fill("sao joao")
     assert names_in_table(page) == ["São João"]
     expect(page.locator("#place-table .reason")).to_contain_text("rising (probability 98%")

@@ -102,7 +102,9 @@ def test_hubverse_has_quantiles_and_joint_samples(export):
 def test_counts_hidden_in_a_release_stay_hidden_in_every_format(export, form):
     def values(*flags):
         path = export("--as-of", "2020-12-05", "--format", form, "--region", "110004", *flags)
-        table = pd.read_excel(path) if form == "excel" else pd.read_csv(path, sep=None, engine="python")
+        table = (
+            pd.read_excel(path, engine="openpyxl") if form == "excel" else pd.read_csv(path, sep=None, engine="python")
+        )
         return table.filter(regex="^(reported|mean|[mM]edian|q[0-9]+|L[IS]b?|value)$").stack()
 
     assert not values().between(1, 4).any()

@@ -40,14 +40,21 @@ def test_later_counts_are_summed_as_the_nowcast_counts_them(release):
         ],
         columns=["region", "onset_date", "report_date", "count"],
     )
-    assert line(plot_nowcast(release, "North", later=later).axes[0], "Reported since").tolist() == [0, 0, 0, 12, 0, 0]
+    assert line(plot_nowcast(release, "North", later=later).axes[0], "Count known later").tolist() == [
+        0,
+        0,
+        0,
+        12,
+        0,
+        0,
+    ]
 
 
 def test_a_comparison_shares_one_scale_and_shows_what_came_later(release, past):
     first, second = plot_comparison({"Then": past, "Now": release}, "110001", later=release).axes
     assert (first.get_title("left"), second.get_title("left")) == ("Then", "Now")
     assert first.get_ylim() == second.get_ylim()
-    assert line(first, "Reported since").tolist() == line(first, "Estimate").tolist()
+    assert line(first, "Count known later").tolist() == line(first, "Estimate").tolist()
 
 
 def test_a_plot_can_go_in_the_users_own_figure(release):

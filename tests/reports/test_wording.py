@@ -1,10 +1,34 @@
+import ast
 from datetime import date
+from pathlib import Path
 from string import Formatter
+from typing import get_args
 
 import pytest
 
+from nowflow.reports.caveats import notice_text
 from nowflow.reports.wording import Wording, phrases_of, week_number
+from nowflow.schemas.errors import Notice
+from nowflow.schemas.fatality_tables import FATALITY_STATUSES
 from nowflow.schemas.nowcast_tables import STATUSES, TRENDS
+from nowflow.schemas.operation_settings import Check
+from nowflow.storage.records import REASONS
+
+
+def names(text):
+    return {name for _, name, _, _ in Formatter().parse(text) if name}
+
+
+def english_notices():
+    """Each code with its template, as the files named *_notices.py pair them: in a dictionary, or in a call."""
+    for path in Path(__file__).parents[2].glob("[a-z]*/*_notices.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            pairs = zip(node.keys, node.values, strict=True) if isinstance(node, ast.Dict) else []
+            if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and len(node.args) == 2:
+                pairs = [node.args]
+            for code, template in pairs:
+                if isinstance(code, ast.Constant) and isinstance(template, ast.Constant):
+                    yield code.value, template.value
 
 
 @pytest.mark.parametrize(
@@ -43,9 +67,6 @@ def test_a_probability_is_never_rounded_up():
 
 
 def test_portuguese_has_every_phrase_with_the_same_values():
-    def names(text):
-        return {name for _, name, _, _ in Formatter().parse(text) if name}
-
     english, portuguese = phrases_of("en"), phrases_of("pt")
     assert set(english) <= set(portuguese)
     assert [key for key in english if names(english[key]) != names(portuguese[key])] == [
@@ -54,6 +75,27 @@ def test_portuguese_has_every_phrase_with_the_same_values():
     ]
 
 
-def test_every_status_and_trend_is_explained():
-    keys = {f"status.{status}.meaning" for status in STATUSES} | {f"trend.{trend}" for trend in TRENDS}
-    assert keys <= set(phrases_of("en"))
+def test_every_status_trend_check_and_exclusion_is_explained():
+    keys = {
+        *(f"status.{status}.meaning" for status in STATUSES | FATALITY_STATUSES),
+        *(f"trend.{trend}" for trend in TRENDS),
+        *(f"check.{check}.name" for check in get_args(Check)),
+        *(f"excluded.{reason}" for reason in REASONS if reason != "used"),
+    }
+    assert keys - set(phrases_of("en")) == set()
+
+
+def test_every_notice_has_its_portuguese_wording():
+    english = dict(english_notices())
+    portuguese = {key.removeprefix("notice."): text for key, text in phrases_of("pt").items() if "notice." in key}
+    assert set(english) == set(portuguese)
+    assert [code for code in english if not names(portuguese[code]) <= names(english[code])] == []
+
+
+def test_the_values_of_a_notice_are_translated_too():
+    def said(code, **values):
+        return notice_text(Notice(code=code, message="", values=values), Wording("pt"))
+
+    assert "(segunda-feira, sábado)" in said("learned_cycle", weekdays="monday, saturday")
+    assert "em 05/03/2022, 12/03/2022." in said("outage", dates="2022-03-05, 2022-03-12", timestep="week")
+    assert "(15 semanas)" in said("many_late", share=0.12, max_delay=15, timestep="week")

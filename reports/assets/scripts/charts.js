@@ -3,6 +3,7 @@
 const colour = (name) => `var(--${name})`;
 const START = "period_start";
 const MARGIN = 48;
+const SHADES = ["#e9f0f6", "#08306b"];
 
 function chart(width, height, options) {
   const style = { fontSize: "12px", fontFamily: "inherit", color: colour("muted"), overflow: "visible" };
@@ -71,17 +72,38 @@ function nowcastChart(rows, width, height) {
   });
 }
 
+/** The last 12 weeks, without axes. */
+function sparkChart(rows) {
+  const recent = rows.filter((row) => row.period_start > data.lastComplete - 84 && row.period_start <= data.lastComplete);
+  const top = 1.3 * (d3.max(recent, (row) => Math.max(row.reported, row.median)) || 1);
+  return chart(120, 44, {
+    marginLeft: 0, marginRight: 0, marginTop: 0, marginBottom: 1,
+    x: { axis: null },
+    y: { axis: null, domain: [0, top] },
+    marks: [
+      band(recent, "q025", "q975", "band95"),
+      Plot.rect(recent, { ...bars(0.38 * data.periodDays), y1: 0, y2: "reported", fill: colour("reported") }),
+      Plot.line(recent, { x: START, y: "median", stroke: colour("estimate") }),
+    ],
+  });
+}
+
 function fatalityChart(rows, width) {
-  const central = d3.max(rows, (row) => row.risk) || 0.01;
+  const central = d3.max(rows, (row) => row.risk ?? row.risk_high) || 0.01;
   // One death in one case is a crude ratio of 100%. Such points stay in the tooltip and the table.
   const top = Math.min(1, 1.05 * axisTop(central, d3.max(rows, (row) => Math.max(row.risk_high, row.naive))));
   const [within, above] = [(row) => row.naive <= top, (row) => row.naive > top].map((test) => rows.filter(test));
+  // Risk is smooth, so the line crosses weeks without cases. A place with one such week gets a bar.
+  const known = rows.filter((row) => row.risk_high !== null);
+  const lone = known.length === 1 ? known : [];
   return chart(width, 260, {
     x: periodAxis(rows, data.cohorts, 7, width),
     y: { domain: [0, top], ticks: 5, tickFormat: tickPercent, grid: true, label: null },
     marks: [
-      band(rows, "risk_low", "risk_high", "risk-band"),
-      Plot.line(rows, { x: START, y: "risk", stroke: colour("risk"), strokeWidth: 2 }),
+      band(known, "risk_low", "risk_high", "risk-band"),
+      Plot.rect(lone, { ...bars(3.5), y1: "risk_low", y2: "risk_high", fill: colour("risk-band"), clip: true }),
+      Plot.ruleY(lone, { ...bars(3.5), y: "risk", stroke: colour("risk"), strokeWidth: 2 }),
+      Plot.line(known, { x: START, y: "risk", stroke: colour("risk"), strokeWidth: 2 }),
       Plot.ruleY([0]),
       Plot.dot(within, { x: START, y: "naive", r: 2.5, fill: colour("late") }),
       Plot.dot(above, { x: START, y: () => top, r: 3, symbol: "triangle", fill: colour("late") }),
@@ -89,7 +111,8 @@ function fatalityChart(rows, width) {
         data.cohorts[row.period_start].name,
         `${say("cases")}: ${count(row.cases)} · ${say("deaths")}: ${count(row.deaths)}`,
         `${say("naive")}: ${finePercent(row.naive)}`,
-        row.risk !== null && `${say("risk")}: ${finePercent(row.risk)} (${range(row.risk_low, row.risk_high, finePercent)})`,
+        row.risk_high !== null && `${say("risk")}: ${riskText(row)}`,
+        row.risk !== null && `${say("interval95")}: ${riskRange(row)}`,
       ], { x: START, y: (row) => row.risk ?? 0 }),
     ],
   });
@@ -105,14 +128,14 @@ function fatalityByAgeChart(rows, width) {
     marks: [
       Plot.ruleY(rows, { y, x1: "risk_low", x2: "risk_high", stroke: colour("risk-band"), strokeWidth: 8 }),
       Plot.dot(rows, { y, x: "risk", r: 4, fill: colour("risk") }),
-      tooltip(rows, (row) => [y(row), `${finePercent(row.risk)} (${range(row.risk_low, row.risk_high, finePercent)})`], { y, x: "risk" }, Plot.pointerY),
+      tooltip(rows, (row) => [y(row), data.cohorts[row.period_start].name, `${riskText(row)} (${riskRange(row)})`], { y, x: "risk" }, Plot.pointerY),
     ],
   });
 }
 
 function triangleChart(cells, width) {
   const step = data.periodDays;
-  const shade = d3.scaleSequentialSqrt([0, d3.max(cells, (cell) => cell.count) || 1], d3.interpolateRgb("#e9f0f6", "#08306b"));
+  const shade = d3.scaleSequentialSqrt([0, d3.max(cells, (cell) => cell.count) || 1], d3.interpolateRgb(...SHADES));
   const fill = (cell) => (cell.state === "closed" ? colour("closed") : cell.count < 0 ? colour("rising") : shade(cell.count));
   const known = cells.filter((cell) => cell.state !== "unobserved");
   const delays = d3.ticks(0, data.maxDelay, 5).filter(Number.isInteger);

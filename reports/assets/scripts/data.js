@@ -16,10 +16,16 @@ async function unpack(text) {
   return new Response(stream).json();
 }
 
+const blocks = [];
+
 /** The rows behind each of a place's charts. */
 async function chartRows(place) {
-  const block = await unpack(data.blocks[Math.floor(place.number / data.placesPerBlock)]);
-  const own = (columns) => toRows(columns).filter((row) => row.place === place.number);
+  const number = Math.floor(place.number / data.placesPerBlock);
+  const block = await (blocks[number] ??= unpack(data.blocks[number]));
+  function own(columns) {
+    const [first, end] = [d3.bisectLeft, d3.bisectRight].map((bisect) => bisect(columns.place, place.number));
+    return toRows(Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values.slice(first, end)])));
+  }
   return Object.fromEntries(Object.entries(block).map(([name, columns]) => [name, own(columns)]));
 }
 

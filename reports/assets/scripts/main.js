@@ -35,3 +35,6 @@ addEventListener("hashchange", followLink);
 addEventListener("click", (event) => event.target.closest("a")?.href === location.href && followLink());
 addEventListener("resize", () => document.body.clientWidth !== drawnWidth && drawCharts());
 await (linkedPlace() ? followLink() : drawCharts());
+for (const spark of document.querySelectorAll("[data-spark]")) {
+  spark.append(sparkChart((await chartRows(places[spark.dataset.spark])).nowcast));
+}

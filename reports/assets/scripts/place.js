@@ -15,9 +15,9 @@ function mount(container, ...children) {
   pending.clear();
 }
 
-function figure(name, place, draw, key, values) {
+function figure(name, place, draw, key) {
   const title = say(`figure.${name}.title`);
-  const caption = element("figcaption", {}, element("h3", {}, title), element("p", { class: "note" }, say(`figure.${name}.note`, values)));
+  const caption = element("figcaption", {}, element("h3", {}, title), element("p", { class: "note" }, say(`figure.${name}.note`)));
   return element("figure", {}, caption, key, frame(name, `${title}: ${place.name}`, draw));
 }
 
@@ -75,18 +75,19 @@ function agesFigure(place, { ages }) {
 }
 
 function fatalityFigure(place, { fatality }) {
-  if (!fatality.some((row) => row.risk !== null)) return [];
-  const key = legend([say("naive"), colour("late"), "dot"], [say("risk"), colour("risk"), "line"], [say("interval95"), colour("risk-band")]);
+  if (!fatality.some((row) => row.risk_high !== null)) return [];
   const statuses = new Set(fatality.map((row) => row.status));
+  const line = !statuses.has("no_deaths") && [say("risk"), colour("risk"), "line"];
+  const key = legend([say("naive"), colour("late"), "dot"], line, [say("interval95"), colour("risk-band")]);
   return [
     figure("fatality", place, (width) => fatalityChart(fatality, width), key),
-    statuses.has("fallback") && element("p", { class: "banner quiet" }, phrase("status.fallback.meaning")),
+    ...["fallback", "no_deaths"].map((status) => statuses.has(status) && element("p", { class: "banner quiet" }, phrase(`status.${status}.meaning`))),
     numbers(fatality, data.cohorts, [
       [say("cases"), (row) => count(row.cases)],
       [say("deaths"), (row) => count(row.deaths)],
       [say("naive"), (row) => finePercent(row.naive)],
-      [say("risk"), (row) => finePercent(row.risk)],
-      [say("interval95"), (row) => range(row.risk_low, row.risk_high, finePercent)],
+      [say("risk"), riskText],
+      [say("interval95"), riskRange],
       [say("status"), (row) => data.phrases[`status.${row.status}.name`] ?? row.status],
     ]),
   ];
@@ -107,28 +108,26 @@ function smallFigures(place, rows) {
   const begun = rows.nowcast.filter((row) => row.status !== "forecast");
   const cells = rows.triangle.some((cell) => cell.count) ? triangleCells(rows) : [];
   const key = legend(
-    ["0", "#e9f0f6"],
-    [whole(d3.max(cells, (cell) => cell.count) ?? 0), "#08306b"],
+    [`${range(0, d3.max(cells, (cell) => cell.count) ?? 0)} ${say("reports")}`, `linear-gradient(90deg, ${SHADES})`, "ramp"],
     cells.some((cell) => cell.state === "closed") && [say("closed"), colour("closed")],
     cells.some((cell) => cell.count < 0) && [say("revised"), colour("rising")],
   );
-  const cohort = { period: data.cohorts[rows.fatalityByAge[0]?.period_start]?.name };
   return element("div", { class: "pair" },
     begun.length && figure("completeness", place, (width) => completenessChart(begun, width)),
     rows.delay.length && figure("delay", place, (width) => delayChart(rows.delay, width)),
     cells.length && figure("triangle", place, (width) => triangleChart(cells, width), key),
-    rows.fatalityByAge.length && figure("fatality_by_age", place, (width) => fatalityByAgeChart(rows.fatalityByAge, width), null, cohort));
+    rows.fatalityByAge.length && figure("fatality_by_age", place, (width) => fatalityByAgeChart(rows.fatalityByAge, width)));
 }
 
 function placeCards(place) {
-  const card = (label, value, detail) =>
-    element("div", {}, element("dt", {}, label), element("dd", { class: "large" }, value), detail && element("dd", {}, detail));
+  const card = (label, value, ...details) =>
+    element("div", {}, element("dt", {}, label), element("dd", { class: "large" }, value), ...details.map((text) => text && element("dd", {}, text)));
   const interval = (text) => text && `${say("interval95")}: ${text}`;
   return element("dl", { class: "cards" },
     hasNowcast && card(say("estimate"), count(place.median), interval(range(place.q025, place.q975))),
     hasNowcast && card(say("reported"), count(place.reported), data.periods[data.lastComplete].name),
     place.incidence !== null && card(say("incidence"), decimal(place.incidence)),
-    place.risk !== null && card(say("fatality"), finePercent(place.risk), interval(range(place.risk_low, place.risk_high, finePercent))));
+    place.cohort !== null && card(say("fatality"), riskText(place), interval(riskRange(place)), data.cohorts[place.cohort].short));
 }
 
 const leadFigure = hasNowcast ? nowcastFigure : fatalityFigure;
@@ -137,12 +136,14 @@ const leadFigure = hasNowcast ? nowcastFigure : fatalityFigure;
 function showPlace(place, rows) {
   const top = place.number === 0;
   const status = place.status && `${phrase(`status.${place.status}.name`)}. ${phrase(`status.${place.status}.meaning`)}`;
-  mount(document.getElementById("place"),
+  const section = document.getElementById("place");
+  section.hidden = false;
+  mount(section,
     element("h2", { id: "place-name" }, say("place", { name: place.name })),
-    element("p", { class: "note" }, whereabouts(place), !top && element("span", { class: "screen" }, " · ", element("a", { href: "#places" }, say("back")))),
     ...(top ? [] : [
+      element("p", { class: "note" }, whereabouts(place), element("span", { class: "screen" }, " · ", element("a", { href: "#places" }, say("back")))),
       placeCards(place),
-      place.reason && element("p", place.flag ? { class: "banner" } : {}, place.reason),
+      element("p", place.flag ? { class: "banner" } : {}, ...standing(place)),
       status && element("p", { class: "note" }, status),
       ...leadFigure(place, rows),
     ]),
@@ -150,4 +151,5 @@ function showPlace(place, rows) {
     ...(hasNowcast ? fatalityFigure(place, rows) : []),
     earlierFigure(place, rows),
     smallFigures(place, rows));
+  section.hidden = top && !section.querySelector("figure");
 }

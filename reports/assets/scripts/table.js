@@ -26,11 +26,12 @@ function tableColumns() {
       place.status === "fallback" && detail(phrase("status.fallback.name")),
     ]),
     figures("incidence", say("incidence"), "number optional", (place) => [decimal(place.incidence)]),
-    trend(6, ""),
+    trend(6, "apart"),
     trend(3, "optional"),
-    figures("risk", say("fatality"), hasNowcast ? "number optional" : "number", (place) => [
-      finePercent(place.risk),
-      detail(range(place.risk_low, place.risk_high, finePercent)),
+    figures(has("risk") ? "risk" : "risk_high", say("fatality"), hasNowcast ? "number optional" : "number", (place) => [
+      riskText(place),
+      detail(riskRange(place)),
+      place.cohort !== null && place.cohort !== places[0].cohort && detail(data.cohorts[place.cohort].short),
     ]),
   ].filter(Boolean);
 }
@@ -50,7 +51,7 @@ function startTable() {
       return element(index ? "td" : "th", attributes, ...column.cell(place));
     });
     if (!place.flag) return element("tr", {}, ...cells);
-    const reason = element("td", { colspan: columns.length, class: `flag${place.flag}` }, place.reason);
+    const reason = element("td", { colspan: columns.length, class: `flag${place.flag}` }, ...standing(place));
     return [element("tr", { class: "flagged" }, ...cells), element("tr", { class: "reason" }, reason)];
   }
 

@@ -18,9 +18,13 @@ const withDecimals = [0, 1, 2, 3].map((n) => formatter({ minimumFractionDigits: 
 
 /** Enough decimals to tell a small value from zero, as in wording.py. */
 const decimal = (value) => withDecimals[!value || value >= 100 ? 0 : value >= 1 ? 1 : value >= 0.01 ? 2 : 3](value);
-const finePercent = (share) => (share === null ? BLANK : `${decimal(100 * share)}%`);
+// The excess rounds a share that was cut to a final 5 upward.
+const finePercent = (share) => (share === null ? BLANK : `${decimal(100.000001 * share)}%`);
 const count = (value) => (value === null && data.hiding ? say("hidden") : whole(value));
 const range = (low, high, format = whole) => (low === null ? "" : say("range", { low: format(low), high: format(high) }));
+/** Without a death anywhere, a risk has only its upper limit. */
+const riskText = (row) => (row.risk === null && row.risk_high !== null ? say("under", { value: finePercent(row.risk_high) }) : finePercent(row.risk));
+const riskRange = (row) => (row.risk === null ? "" : range(row.risk_low, row.risk_high, finePercent));
 const ageName = (group) => (group === "unknown" ? say("unknown_age") : group);
 
 /** Lower case without accents, for searching. */
@@ -34,6 +38,8 @@ function element(tag, attributes, ...children) {
 }
 
 const trendBadge = (trend) => (trend ? element("span", { class: `trend ${trend}` }, phrase(`trend.${trend}`)) : BLANK);
+
+const standing = (place) => [place.why, " ", element("span", place.flag ? { class: "muted" } : {}, place.context)];
 
 /** Entries are [label, colour, shape]; false ones are skipped. */
 function legend(...entries) {
