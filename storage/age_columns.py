@@ -8,9 +8,9 @@ import pyarrow as pa
 from ..schemas.ages import age_groups
 from ..schemas.errors import InputError
 from ..schemas.inputs import UNKNOWN
-from ..schemas.source_settings import SourceSettings
+from ..schemas.source_settings import SourceSettings, age_edges
 from .cell_text import code_of, column_key, key_of, number_of, unaccented
-from .layouts import Layout
+from .layouts import Layout, subtotal_rows
 from .presets import TOTAL_WORDS
 from .records import Vocabulary
 
@@ -33,13 +33,17 @@ class AgeReader:
     def groups(self, ages: pa.DictionaryArray, units: pa.DictionaryArray | None, used: np.ndarray) -> np.ndarray:
         """Only rows in use have a say, so that a filter can leave out the rows for all ages."""
         codes = ages.indices.to_numpy()
-        in_use = np.bincount(codes[used], minlength=len(ages.dictionary)) > 0
-        texts = [code_of(text) if kept else "" for text, kept in zip(ages.dictionary.to_pylist(), in_use, strict=True)]
+        rows = np.bincount(codes[used], minlength=len(ages.dictionary))
+        texts = [code_of(text) if kept else "" for text, kept in zip(ages.dictionary.to_pylist(), rows, strict=True)]
         years = np.array([self._years(text) for text in texts], float)
-        if self._holds_labels is None and (known := [key_of(text) not in _UNKNOWN_WORDS for text in texts]).count(True):
-            self._holds_labels = bool(np.isnan(years[known]).mean() > 0.5)
+        if self._holds_labels is None and any(known := [key_of(text) not in _UNKNOWN_WORDS for text in texts]):
+            # One group may be a plain number and hold most cases, as infants do in some diseases.
+            ranges = sum(re.search(r"[0-9] ?(-|a|to) ?[0-9]", text) is not None for text in texts)
+            mostly_words = np.average(np.isnan(years), weights=rows * known) > 0.5
+            self._holds_labels = bool(mostly_words or ranges > np.isfinite(years).sum())
         if self._holds_labels:
             return self._numbers([self._label(text) for text in texts])[codes]
+        years = np.where(np.isnan(years), list(map(self._open_ended_years, texts)), years)
         scales = np.ones(1)
         if units is not None:
             scales = np.array([_unit(text) for text in units.dictionary.to_pylist()])
@@ -58,15 +62,20 @@ class AgeReader:
             return number % 1000 * _SINAN_UNITS.get(int(number // 1000), np.nan)
         return number
 
+    def _open_ended_years(self, text: str) -> float:
+        """Anonymised files write <1 and 90+ among exact ages. Each counts where all that it covers is one group."""
+        edges = age_edges(self._scheme or "si-pni")
+        if (under := re.fullmatch("< ?([0-9]+)", text)) and int(under[1]) <= edges[1]:
+            return 0
+        over = re.fullmatch(r">=? ?([0-9]+)|([0-9]+) ?\+", text)
+        return edges[-1] if over and int(over[1] or over[2]) >= edges[-1] else np.nan
+
     def _label(self, text: str) -> str:
         where = f"{self._layout.column('age')} in {self._layout.table.name}"
         if self._scheme is not None:
             raise InputError(f"{where} holds groups, not ages, so they cannot be regrouped. Leave out --age-groups.")
-        if key_of(text) in {*TOTAL_WORDS, "0+", "00+"}:
-            raise InputError(
-                f"{where} has rows for all ages, which would count each case twice. Leave them out with --filter "
-                f'"{self._layout.column("age")}!={text}".'
-            )
+        if key_of(text) in TOTAL_WORDS:
+            raise subtotal_rows(self._layout.table, self._layout.roles["age"], text)
         return UNKNOWN if key_of(text) in _UNKNOWN_WORDS else re.sub(r" ?([-+<>]) ?", r"\1", text.lower())
 
     def _numbers(self, labels: list[str]) -> np.ndarray:

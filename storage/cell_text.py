@@ -8,19 +8,23 @@ _BLANKS = {
     *("", "na", "n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", ".", "/ /", "//"),
     *("#n/a", "#n/d", "#ref!", "#div/0!", "#value!", "#valor!", "#name?", "#nome?", "#null!", "#nulo!"),
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
+_PLAIN_LETTERS: dict[int, str] = {
+    **{code: "" for code in (*range(32), *map(ord, "\ufeff\u200b\u200e\u200f\xad")) if not chr(code).isspace()},
+    **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width forms
+    **dict(zip(map(ord, "\u2018\u2019\u201c\u201d\u2010\u2013\u2014\u2212"), "''\"\"----", strict=True)),
+}
 _TEXT_FORMULA = re.compile(r'="(.*)"|\'([0-9].*)')
 _WHOLE_DECIMAL = re.compile(r"([-+]?[0-9]+)[.,]0{1,2}|([-+]?[0-9]{4,})[.,]0+")
 _EXPONENT = re.compile(r"([1-9])(?:[.,]([0-9]+))?[eE]\+0?([1-7])")
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,]0+)?")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,]0+)?")
 _LARGEST_COUNT = 10**10
 
 
 def tidy(text: str) -> str:
-    """Without stray spaces, or the marks by which spreadsheets keep a number as text."""
+    """Without stray spaces, typographic signs, or the marks by which spreadsheets keep a number as text."""
     if text.isascii() and text.isalnum():
         return text
-    text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_PLAIN_LETTERS).split())
     kept_as_text = _TEXT_FORMULA.fullmatch(text)
     return (kept_as_text[1] or kept_as_text[2] or "") if kept_as_text else text
 
@@ -32,8 +36,10 @@ def code_of(text: str) -> str:
     if text.lower() in _BLANKS:
         return ""
     # R writes 500000 as 5e+05. A spreadsheet's 3.55E+06 has lost digits, and is left as it is.
-    if (power := _EXPONENT.fullmatch(text)) and len(decimals := power[2] or "") in (0, int(power[3])):
-        return power[1] + decimals.ljust(int(power[3]), "0")
+    if power := _EXPONENT.fullmatch(text):
+        decimals, places = power[2] or "", int(power[3])
+        if not decimals or len(decimals.rstrip("0")) <= places <= len(decimals):
+            return power[1] + decimals.ljust(places, "0")[:places]
     number = _WHOLE_DECIMAL.fullmatch(text)
     return (number[1] or number[2]) if number else text
 
@@ -59,14 +65,14 @@ def column_key(name: str) -> str:
 
 def number_of(text: str) -> float | None:
     try:
-        return float(tidy(text).replace("\u2212", "-").replace(",", "."))
+        return float(tidy(text).replace(",", "."))
     except ValueError:
         return None
 
 
 def whole_numbers(texts: list[str]) -> list[int | None]:
     """In a column of whole numbers 1.234 has a thousands separator, unless every value has three zero decimals."""
-    codes = [code_of(text).replace("\u2212", "-") for text in texts]
+    codes = list(map(code_of, texts))
     decimals = all(re.search(r"^[^.,]*[.,]000$", code) for code in codes if code)
     return [_whole_number(code, decimals) for code in codes]
 

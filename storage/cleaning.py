@@ -16,8 +16,8 @@ from .age_columns import AgeReader
 from .cell_text import code_of, column_key, key_of, whole_numbers
 from .dates import BLANK, EARLIEST_DAY, IMPLAUSIBLE, UNREADABLE, DateReader
 from .duplicates import combined_ids, id_numbers
-from .layouts import Layout
-from .presets import OUTCOME_WORDS
+from .layouts import Layout, subtotal_rows
+from .presets import OUTCOME_WORDS, TOTAL_WORDS
 from .records import REASONS, USED, Vocabulary
 from .tables import Batch, map_texts
 
@@ -49,6 +49,7 @@ class Cleaner:
         self.tally: Counter[str] = Counter()
         self._layout, self._settings, self._labels = layout, settings, labels
         self._ages = AgeReader(layout, settings, labels.ages) if "age" in layout.roles else None
+        self._strata: dict[int, set[str]] = {position: set() for position in layout.strata}
         self._place = cache(self._place_number)
 
     def clean(self, batch: Batch) -> pd.DataFrame:
@@ -80,6 +81,7 @@ class Cleaner:
         }
         reason = np.select(list(findings.values()), [np.int8(REASONS.index(name)) for name in findings], np.int8(USED))
         used = reason == USED
+        self._refuse_subtotals(batch, used)
         records = {
             "reason": reason,
             "place": self._places(columns, used),
@@ -141,6 +143,13 @@ class Cleaner:
         for clause in self._layout.clauses:
             kept &= reduce(np.logical_or, (map_texts(batch.columns[at], part.holds, bool) for at, part in clause))
         return kept
+
+    def _refuse_subtotals(self, batch: Batch, used: np.ndarray) -> None:
+        for position, seen in self._strata.items():
+            column = batch.columns[position]
+            seen.update(map(code_of, column.dictionary.take(np.unique(column.indices.to_numpy()[used])).to_pylist()))
+            if len(seen) > 1 and (totals := [label for label in seen if key_of(label) in TOTAL_WORDS]):
+                raise subtotal_rows(self._layout.table, position, min(totals))
 
     def _places(self, columns: _Columns, used: np.ndarray) -> np.ndarray:
         """Only rows in use name places, so that a footnote or a broken row never becomes a region."""

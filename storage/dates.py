@@ -53,8 +53,8 @@ def read_date(text: str) -> Readings:
     if parts := re.fullmatch(r"([0-9]{5})(?:[.,][0-9]+)?", text):
         # Lower serials would be days counted from 1960 or 1970, by a program that the file does not name.
         return _certain(int(parts[1]) - _SERIAL_OF_1970 if int(parts[1]) >= _SERIAL_OF_1970 else UNREADABLE)
-    if parts := re.fullmatch(r"([0-9]{7,8})(?:t?[0-9]{6}z?)?", text):
-        digits = parts[1].zfill(8)
+    if parts := re.fullmatch(r"([0-9]{8})(?:t?[0-9]{6}z?)?|([0-9]{7})", text):
+        digits = parts[1] or f"0{parts[2]}"  # a number has lost its leading zero
         if digits[4:6] not in ("19", "20"):
             return _from_numbers(digits[:4], digits[4:6], digits[6:])
         return _from_numbers(digits[:2], digits[2:4], digits[4:])

@@ -24,7 +24,7 @@ class _PassingError(Exception):
 
 
 def download(address: str, destination: Path, settings: SourceSettings) -> str:
-    """Save the file, and return its name. A fault that may pass ends in `ConnectionError`, any other in `InputError`."""
+    """Save the file, and return its name. A fault that may pass ends in `ConnectionError`, others in `InputError`."""
     try:
         url = httpx.URL(address)
     except httpx.InvalidURL:

@@ -20,7 +20,7 @@ from ..schemas.source_settings import SourceSettings
 from .tables import Batches, Table, empty_batch
 from .text_rows import Opener
 from .text_tables import text_table
-from .typed_tables import dbf_size, dbf_table, expand_dbc, parquet_table, r_tables, workbook_tables
+from .typed_tables import dbf_size, dbf_table, expand_dbc, is_dbc, parquet_table, r_tables, workbook_tables
 
 GIGABYTE = 10**9
 
@@ -112,7 +112,7 @@ class TableFinder:
 
     def _dbf_table(self, name: str, path: Path, size: int) -> Table:
         self._check_size(name, size)
-        if ".dbc" in name.lower() and path.stat().st_size < size:
+        if is_dbc(path):
             path = expand_dbc(name, path, self.scratch / uuid.uuid4().hex)
         return dbf_table(name, path, self.settings)
 

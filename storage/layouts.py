@@ -11,7 +11,7 @@ from ..schemas.source_settings import SourceSettings
 from .cell_text import column_key, tidy
 from .dates import EARLIEST_DAY, Readings, date_in_name, read_date
 from .filters import Clause, Condition, clauses_of
-from .presets import NO_PRESET, PRESETS, Preset, marked_preset, recognised_preset
+from .presets import NO_PRESET, PRESETS, STRATA, Preset, marked_preset, recognised_preset
 from .tables import Table
 
 # reports: rows with a report date. dated_files: each file's name gives it. series: cases and deaths by one date.
@@ -20,6 +20,7 @@ Kind = Literal["reports", "dated_files", "series"]
 OUTCOME_ROLES = ("outcome", "outcome_date", "death_date", "outcome_report_date")
 FLAGGED_ROLES = ("onset", "report", "region", "region_name", "count", "deaths", "age", *OUTCOME_ROLES)
 _LISTED_COLUMNS = 15
+_VALUE = re.compile(r"^[0-9][0-9 :/.,TZ-]*$|[0-9]{5}|[0-9][-/.](?:[0-9]+|[A-Za-z]{3})[-/.][0-9]")
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,12 @@ class Layout:
     record_id: tuple[int, ...]
     clauses: tuple[tuple[tuple[int, Condition], ...], ...]
     release_day: int | None
+    strata: tuple[int, ...]  # columns that counts are summed over
 
     @property
     def wanted(self) -> list[int]:
         filtered = (position for clause in self.clauses for position, _ in clause)
-        return sorted({*self.roles.values(), *self.record_id, *filtered})
+        return sorted({*self.roles.values(), *self.record_id, *self.strata, *filtered})
 
     def column(self, role: str) -> str:
         return tidy(self.table.header[self.roles[role]])
@@ -83,6 +85,14 @@ def no_report_dates(table: Table, finding: str) -> InputError:
     )
 
 
+def subtotal_rows(table: Table, position: int, label: str) -> InputError:
+    column = tidy(table.header[position])
+    return InputError(
+        f"In {table.name}, the rows whose {column} is {label} seem to sum the others, which would count each case "
+        f'twice. Leave them out with --filter "{column}!={label}".'
+    )
+
+
 class _Header:
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -106,7 +116,7 @@ class _Header:
     def hint(self, *names: str) -> str:
         """The nearest names. A first row with dates or numbers may be a patient's, and is never shown."""
         header = [tidy(name) for name in self.table.header if name.strip()]
-        if any(re.fullmatch(r"[0-9][0-9 :/.,TZ-]*", name) or max(read_date(name)) >= EARLIEST_DAY for name in header):
+        if any(_VALUE.search(name) or max(read_date(name)) >= EARLIEST_DAY for name in header):
             return "Its first row seems to hold values. Add a header that names the columns."
         by_key = {column_key(name): name for name in header}
         close = [key for name in names for key in difflib.get_close_matches(column_key(name), by_key, cutoff=0.6)]
@@ -172,7 +182,8 @@ def _layout(header: _Header, preset: Preset, settings: SourceSettings, record_id
     absent = not settings.record_id and any(header.find(name) is None for name in record_id)
     names = [] if kind != "reports" or settings.cumulative or absent or record_id == ["none"] else record_id
     identity = tuple(header.require(name, "--record-id") for name in names)
-    return Layout(table, preset, kind, roles, identity, tuple(filter(None, clauses)), release_day)
+    strata = tuple(at for at, key in enumerate(header.keys) if key in STRATA and "count" in roles)
+    return Layout(table, preset, kind, roles, identity, tuple(filter(None, clauses)), release_day, strata)
 
 
 def _roles(header: _Header, preset: Preset, settings: SourceSettings) -> dict[str, int]:

@@ -107,8 +107,11 @@ OUTCOME_WORDS = {
     **dict.fromkeys(("", "unknown", "ignorado", "obito_em_investigacao"), ""),
 }
 
+# Columns by which a table of counts is often split, and which may then hold its subtotals.
+STRATA = ("age_group", "age", "faixa_etaria", "idade", "sex", "sexo")
+
 # What a table calls a row that sums the others.
-TOTAL_WORDS = {"all", "total", "totals", "total geral", "todos", "todas"}
+TOTAL_WORDS = {"all", "total", "totals", "total geral", "todos", "todas", "both", "ambos", "0+", "00+"}
 
 
 def marked_preset(keys: Collection[str]) -> Preset | None:

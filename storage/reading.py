@@ -114,6 +114,7 @@ def _require_dates(reading: TableReading) -> None:
 def reading_notices(readings: list[TableReading], settings: SourceSettings) -> list[Notice]:
     layouts = [reading.layout for reading in readings]
     notices = [notice("empty_file", file=reading.layout.table.name) for reading in readings if not reading.rows]
+    notices += [notice("unclear_encoding", file=one.table.name) for one in layouts if one.table.decoder.is_doubtful]
     roles = Counter(role for layout in layouts for role in layout.roles)
     if "region" not in roles and settings.region is None and any(map(_has_unread_columns, layouts)):
         notices.append(notice("no_region_column"))

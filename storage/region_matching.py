@@ -1,5 +1,6 @@
 """One code for each region, however the source and the table of regions spell it."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -48,8 +49,8 @@ def match_regions(
     standardised = {place: standard(code) or UNKNOWN for place, (code, _) in seen.items()}
     notices = []
     if municipalities and mostly_municipalities(list(standardised.values())):
-        # Text among the codes may have slipped in from a column of names or addresses, and must not be published.
-        garbled = [place for place, code in standardised.items() if not code.isdigit() and code != UNKNOWN]
+        # Text among the codes may have slipped in from a column of names or documents, and must not be published.
+        garbled = [place for place, code in standardised.items() if not re.fullmatch(f"[0-9]{{1,7}}|{UNKNOWN}", code)]
         standardised |= dict.fromkeys(garbled, UNKNOWN)
         notices += [notice("garbled_regions", rows=int(rows[garbled].sum()))] if garbled else []
     spelling = _commonest((key_of(code), code, rows[place]) for place, code in standardised.items())

@@ -8,6 +8,8 @@ _MESSAGES = {
     "column_missing_in_file": "{file} has no column for the {role}, which other files have. It is unknown for its "
     "rows.",
     "empty_file": "{file} has a header and no rows. Check that its export finished.",
+    "unclear_encoding": "Some text in {file} is neither UTF-8 nor in a Western European code page, so names may be "
+    "garbled. Name its encoding with --encoding, or save it as UTF-8.",
     "overlapping_files": "{first} and {second} seem to hold the same cases, which are counted twice because no record "
     "id matches them. Pass only the newer file, or name the id with --record-id.",
     "form_date_as_report": "The report date is DT_NOTIFIC. Forms are filled in before they are entered, so delays look "

@@ -56,7 +56,12 @@ def _as_text(values: pa.Array, decoder: Decoder) -> pa.Array:
         return pc.if_else(whole, values.cast(pa.int64(), safe=False).cast(pa.string()), values.cast(pa.string()))
     if "binary" in str(values.type):
         return decoder.texts(values.cast(pa.binary()).fill_null(b""))
-    return values.cast(pa.string())
+    texts = values.cast(pa.string())
+    try:
+        texts.validate(full=True)
+    except pa.ArrowInvalid:  # R can write a code page's bytes into a column that Parquet declares to be UTF-8
+        return _as_text(texts.cast(pa.binary()), decoder)
+    return texts
 
 
 def empty_batch(wanted: list[int]) -> Batch:

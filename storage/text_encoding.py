@@ -38,6 +38,7 @@ class Decoder:
     def __init__(self, declared: str | None = None) -> None:
         self._declared = None if (declared or "utf").startswith("utf") else declared
         self.code_page = self._declared
+        self.is_doubtful = False  # no usual code page gave likely words
 
     def texts(self, values: pa.Array) -> pa.Array:
         if not self._declared:
@@ -51,7 +52,9 @@ class Decoder:
             sample = b"\n".join(value for value, text in zip(values, texts, strict=True) if text is None)[:100_000]
             # The choice so far wins a tie, so that a name is read alike in every batch.
             pages = (self.code_page or _CODE_PAGES[0], *_CODE_PAGES)
-            self.code_page = min(pages, key=lambda page: len(_ODDITY.findall(sample.decode(page, "replace"))))
+            oddities = {page: len(_ODDITY.findall(sample.decode(page, "replace"))) for page in pages}
+            self.code_page = min(oddities, key=oddities.__getitem__)
+            self.is_doubtful |= oddities[self.code_page] > max(1, sum(byte > 127 for byte in sample) / 3)
         return [
             value.decode(self.code_page or "utf-8", "replace") if text is None else text
             for value, text in zip(values, texts, strict=True)
@@ -62,6 +65,8 @@ def _from_utf8(value: bytes) -> str | None:
     try:
         return value.decode()
     except UnicodeDecodeError:
-        # A code page's bytes hardly ever spell an accented letter in UTF-8, so this is UTF-8 with a damaged byte.
-        text = value.decode(errors="ignore")
-        return text if re.search(f"[{_LOWER}{_UPPER}]", text) else None
+        # A code page's bytes hardly ever spell an accented letter in UTF-8, so this is UTF-8 with a stray byte.
+        text = value.decode(errors="surrogateescape")
+        if not re.search(f"[{_LOWER}{_UPPER}]", text):
+            return None
+        return re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "ignore"), text)

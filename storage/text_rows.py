@@ -4,7 +4,7 @@ import codecs
 import csv
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ from .text_encoding import Decoder
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 BLOCK_BYTES = 4 << 20
+_PIECE_BYTES = 128 << 10
 _LONGEST_LINE = 4 << 20
 _LINES_OF_A_RECORD = 50
 _PARSERS = min(4, os.cpu_count() or 1)
@@ -34,6 +35,9 @@ class _Block(NamedTuple):
     rows: np.ndarray  # [row]: the line on which it starts
     columns: list[pa.DictionaryArray]  # bytes, not yet decoded
     malformed: Sequence[int] = ()
+
+
+_Parsed = tuple[bytes, _Block | None]
 
 
 def fields_of(line: str, separator: str) -> list[str]:
@@ -63,7 +67,7 @@ class TextRows:
         line, unfinished = self.header_line + 1, b""
         gathered: list[tuple[int, _Block]] = []
         with closing(self._parsed_ahead(wanted)) as blocks:
-            for text, block in blocks:
+            for text, block in self._narrowed(blocks, wanted):
                 if unfinished or block is None:
                     block, unfinished = self._line_by_line(unfinished + text, line, wanted, more=bool(text))
                 gathered.append((line, block))
@@ -71,6 +75,15 @@ class TextRows:
                 if not text or line - gathered[0][0] >= BATCH_ROWS:
                     yield self._joined(gathered, wanted)
                     gathered = []
+
+    def _narrowed(self, blocks: Iterable[_Parsed], wanted: list[int]) -> Iterator[_Parsed]:
+        """Arrow gets a second try at the pieces of a block, so that one odd row does not slow thousands."""
+        for text, block in blocks:
+            start = 0
+            while block is None and (end := text.find(b"\n", start + _PIECE_BYTES, -1) + 1):
+                yield text[start:end], self._by_arrow(text[start:end], wanted)
+                start = end
+            yield text[start:], self._by_arrow(text[start:], wanted) if start else block
 
     def _joined(self, blocks: list[tuple[int, _Block]], wanted: list[int]) -> Batch:
         """A block of a wide file has few rows, and each distinct text of a batch is interpreted anew."""
@@ -82,7 +95,7 @@ class TextRows:
         lines = np.concatenate([first + block.rows for first, block in blocks])
         return Batch(lines, columns, [first + line for first, block in blocks for line in block.malformed])
 
-    def _parsed_ahead(self, wanted: list[int]) -> Generator[tuple[bytes, _Block | None], None, None]:
+    def _parsed_ahead(self, wanted: list[int]) -> Generator[_Parsed, None, None]:
         """Blocks in order, then an empty one. Other cores parse the next few meanwhile."""
         waiting: deque[tuple[bytes, Future[_Block | None]]] = deque()
         with ThreadPoolExecutor(_PARSERS) as parsers, self.opener() as stream:
@@ -114,7 +127,8 @@ class TextRows:
             yield rest
 
     def _by_arrow(self, text: bytes, wanted: list[int]) -> _Block | None:
-        if text[text.rfind(b"\n", 0, -1) + 1 :].count(b'"') % 2 or not text.endswith(b"\n"):
+        last_line = text[text.rstrip().rfind(b"\n") + 1 :]
+        if last_line.count(b'"') % 2 or not text.endswith(b"\n"):  # Arrow would take an open quote as closed
             return None
         if text.isspace():
             return _Block(text.count(b"\n"), np.empty(0, np.int64), [_coded([])] * len(wanted))

@@ -35,6 +35,8 @@ def text_table(name: str, opener: Opener, settings: SourceSettings, known: Colle
         return max(known_names(row, known) for row in rows), widths[len(widths) // 2] if widths else 0
 
     separator = settings.separator or max(_SEPARATORS, key=merit)
+    if not settings.separator and merit(separator)[1] == 1 and merit(" ")[0] > 1:
+        separator = " "  # as R's write.table has it
     rows = rows_by(separator)
     if not any(cell.strip() for row in rows for cell in row):
         raise InputError(f"{name} is empty. Export or download it again.")
@@ -47,7 +49,7 @@ def text_table(name: str, opener: Opener, settings: SourceSettings, known: Colle
     # Elsewhere a short row may have lost a field in its middle, and its values would be read under the wrong names.
     drops_trailing_blanks = all(row[-1] for row in body) and sum(1 < len(row) < len(header) for row in body) > 1
     text = TextRows(name, opener, wide, line_end, separator, at + 1, len(header), drops_trailing_blanks, decoder)
-    form = f"text with {_SEPARATORS.get(separator, repr(separator))}{f', {wide}' if wide else ''}"
+    form = f"text with {(_SEPARATORS | {' ': 'spaces'}).get(separator, repr(separator))}{f', {wide}' if wide else ''}"
     return Table(name, form, header, text.batches, decoder)
 
 

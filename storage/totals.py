@@ -13,6 +13,7 @@ from ..schemas.calendar import (
     day_of,
     end_of_week,
     first_weekday,
+    last_complete_week_end,
     weekly_labels,
 )
 from ..schemas.cumulative import counts_from_cumulative
@@ -36,7 +37,10 @@ class Releases:
         self._days = np.unique(report)
         self._max_delay = options.max_delay or DEFAULT_MAX_DELAY[options.timestep]
         self._calendar = Calendar(as_of, PERIOD_DAYS[options.timestep], weekday)
-        self._last_day = day_number(end_of_week(as_of, weekday) if labels and labels.reports_too else as_of)
+        last_day = as_of
+        if labels and labels.reports_too:
+            last_day = max(last_complete_week_end(as_of, weekday), end_of_week(day_of(self._days[-1]), weekday))
+        self._last_day = day_number(last_day)
 
     @property
     def first_followed_onset(self) -> int:
@@ -45,10 +49,10 @@ class Releases:
 
     @property
     def closed(self) -> tuple[tuple[date, date], ...]:
-        """The report periods between two releases. Their silence says nothing about the epidemic."""
+        """The report periods between two releases, or since the last. Their silence says nothing about the epidemic."""
         length = self._calendar.period_days
         period_ends = self._days + (self._last_day - self._days) % length
-        spells = zip(period_ends[:-1] + 1, period_ends[1:] - length, strict=True)
+        spells = zip(period_ends + 1, [*(period_ends[1:] - length), self._last_day], strict=True)
         return tuple((day_of(first), day_of(last)) for first, last in spells if first <= last)
 
     @property
@@ -66,7 +70,8 @@ def new_counts(totals: pd.DataFrame, name: str, *, complete: bool, declared: boo
     counts = counts_from_cumulative(totals, complete=complete)
     falls = counts["count"][counts["count"] < 0]
     later = counts.duplicated([column for column in counts if column not in ("report_date", "count")])
-    if len(falls) >= max(_TELLING_FALLS, _SHARE_OF_FALLS_IN_NEW_COUNTS * later.sum()):
+    in_several_releases = counts["report_date"][falls.index].nunique() > 1
+    if in_several_releases and len(falls) >= max(_TELLING_FALLS, _SHARE_OF_FALLS_IN_NEW_COUNTS * later.sum()):
         raise InputError(
             f"The counts in {name} keep falling from one report date to the next, so they are not totals so far. If "
             "they are new cases, pass --no-cumulative."

@@ -1,10 +1,12 @@
 """Parquet, spreadsheets, dBase and R's files."""
 
 import importlib
+import re
 import struct
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date, datetime
+from itertools import islice
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -39,37 +41,47 @@ def parquet_table(name: str, path: Path, settings: SourceSettings) -> Table:
 
 
 def workbook_tables(name: str, path: Path, settings: SourceSettings, known: Collection[str]) -> list[Table]:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook
 
     with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
-        sheets = {title: workbook.get_sheet_by_name(title) for title in workbook.sheet_names}
+        try:
+            sheets = {title: workbook.get_sheet_by_name(title) for title in workbook.sheet_names}
+        except CalamineError as error:
+            if "cell limit" not in str(error).lower():
+                raise
+            raise InputError(
+                f"A sheet of {name} spans too many cells. Delete any stray cell far from the table, or save it as CSV."
+            ) from None
     tables = {
         title: table
         for title, sheet in sheets.items()
-        if (table := _sheet_table(name if len(sheets) == 1 else f"{name} [{title}]", sheet, known))
+        if sheet.start and (table := _sheet_table(name if len(sheets) == 1 else f"{name} [{title}]", sheet, known))
     }
     return chosen_tables(name, tables, settings.sheet, known)
 
 
 def _sheet_table(name: str, sheet: Any, known: Collection[str]) -> Table | None:
-    top = [list(map(_cell_text, row)) for row in sheet.to_python(skip_empty_area=False, nrows=HEADER_SEARCH_ROWS)]
-    if not any(cell.strip() for row in top for cell in row):
+    def filled_rows() -> Iterator[tuple[int, list[object]]]:
+        return ((line, row) for line, row in enumerate(sheet.iter_rows(), 1) if any(str(cell).strip() for cell in row))
+
+    top = [list(map(_cell_text, row)) for _, row in islice(filled_rows(), HEADER_SEARCH_ROWS)]
+    if not top:
         return None
     at = header_row(top, known)
 
     def batches(wanted: list[int]) -> Batches:
-        rows = sheet.to_python(skip_empty_area=False)
-        if len(rows) in _ROWS_OF_A_FULL_SHEET:
+        rows = ((line, [row[position] for position in wanted]) for line, row in islice(filled_rows(), at + 1, None))
+        last_lines: list[int] = []
+        while some := list(islice(rows, BATCH_ROWS)):
+            lines, cells = zip(*some, strict=True)
+            texts = (pa.array(map(_cell_text, column), pa.string()) for column in zip(*cells, strict=True))
+            last_lines = [*last_lines, *lines[-2:]][-2:]
+            yield Batch(np.array(lines), {at: text.dictionary_encode() for at, text in zip(wanted, texts, strict=True)})
+        if any(last_lines == [full - 1, full] for full in _ROWS_OF_A_FULL_SHEET):
             raise InputError(
-                f"{name} fills all {len(rows):,} rows of its sheet, so the spreadsheet has cut it short. Use the "
+                f"{name} fills all {last_lines[1]:,} rows of its sheet, so the spreadsheet has cut it short. Use the "
                 "original export."
             )
-        filled = [index for index in range(at + 1, len(rows)) if any(str(cell).strip() for cell in rows[index])]
-        columns = {
-            position: pa.array([_cell_text(rows[index][position]) for index in filled], pa.string()).dictionary_encode()
-            for position in wanted
-        }
-        yield Batch(np.array(filled, np.int64) + 1, columns)
 
     return Table(name, "spreadsheet", top[at], batches)
 
@@ -119,6 +131,15 @@ def dbf_size(start: bytes) -> int:
     """The size that the header of a .dbf or .dbc file declares."""
     records, header, width = struct.unpack_from("<IHH", start, 4)
     return header + records * width
+
+
+def is_dbc(path: Path) -> bool:
+    """Where a .dbf file has its first record, a .dbc file has a checksum and then the start of a PKWARE stream."""
+    with path.open("rb") as file:
+        records, header, width = struct.unpack("<4xIHH", file.read(12))
+        file.seek(header + 4)
+        is_packed = re.fullmatch(rb"[\x00\x01][\x04-\x06]", file.read(2)) is not None
+    return is_packed and path.stat().st_size - header - records * width not in (0, 1)
 
 
 def expand_dbc(name: str, path: Path, destination: Path) -> Path:

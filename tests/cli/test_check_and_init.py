@@ -1,0 +1,93 @@
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from nowflow.cli.main import main
+from nowflow.schemas.settings import load_settings
+
+SOURCE = """DT_SIN_PRI;DT_DIGITA;CO_MUN_RES;ID_MN_RESI;CLASSI_FIN;EVOLUCAO;DT_EVOLUCA
+04/01/2021;08/01/2021;355030;SÃO PAULO;5;2;15/01/2021
+05/01/2021;20/01/2021;354850;SANTOS;4;1;
+05/01/2021;;354850;SANTOS;5;;
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("srag.csv").write_text(SOURCE, "cp1252")
+
+
+def findings(capsys, *arguments):
+    capsys.readouterr()
+    assert main(["check", "--json", *arguments]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_check_as_json(capsys):
+    assert findings(capsys, "srag.csv", "--as-of", "2021-01-10") == {
+        "rows_read": 3,
+        "rows_used": 1,
+        "excluded": {"after_as_of": 1, "missing_report": 1},
+        "regions": 1,
+        "first_onset": "2021-01-04",
+        "last_report": "2021-01-08",
+    }
+
+
+def test_check_shows_what_was_understood(capsys):
+    assert main(["check", "srag.csv"]) == 0
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "text with semicolons, cp1252, dates day first" in shown
+    assert "Preset SIVEP-Gripe onset DT_SIN_PRI report DT_DIGITA" in shown
+    assert "missing_report 1 no report date (line 4)" in shown
+
+
+def test_a_date_before_every_report_leaves_nothing(capsys):
+    found = findings(capsys, "srag.csv", "--as-of", "2020-01-01")
+    assert (found["rows_used"], found["regions"], found["last_report"]) == (0, 0, None)
+
+
+def test_a_bad_file_gets_one_message(capsys):
+    assert main(["check", "srag.csv", "--report", "DT_DIGITACAO", "--json"]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert re.search(r"srag\.csv has no column DT_DIGITACAO.*DT_DIGITA", err)
+
+
+def test_check_loads_neither_prefect_nor_jax():
+    script = "import sys; from nowflow.cli.main import main; main(['check', 'srag.csv']); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "pandera" in loaded
+    assert not loaded & {"prefect", "jax", "great_expectations", "matplotlib"}
+
+
+@pytest.mark.parametrize("config", ["nowflow.toml", "sources/srag.toml"])
+def test_init_writes_settings_that_read_the_same(capsys, config):
+    flags = ["--filter", "covid19", "--max-delay", "8", "--closed", "2020-12-24:2020-12-26", "--title", 'A "B" \\ ç']
+    assert main(["init", "srag.csv", "--config", config, *flags]) == 0
+    settings = load_settings(config)
+    assert (settings.preset, settings.report, settings.max_delay) == ("sivep", "DT_DIGITA", 8)
+    assert settings.title == flags[-1]
+    assert findings(capsys, "--config", config) == findings(capsys, "srag.csv", *flags)
+
+
+def test_every_suggestion_of_init_is_a_valid_setting():
+    main(["init", "srag.csv"])
+    written = Path("nowflow.toml").read_text("utf-8")
+    Path("nowflow.toml").write_text(all_set := re.sub(r"(?m)^# (\w+ = )", r"\1", written), "utf-8")
+    assert len(tomllib.loads(all_set)) > len(tomllib.loads(written))
+    assert load_settings("nowflow.toml").filter == ["covid19"]
+
+
+def test_init_overwrites_nothing_and_writes_nothing_for_a_bad_source():
+    assert main(["init", "srag.csv", "--onset", "nothing"]) == 2
+    assert not Path("nowflow.toml").exists()
+    Path("nowflow.toml").write_text("mine")
+    assert main(["init", "srag.csv"]) == 2
+    assert Path("nowflow.toml").read_text() == "mine"

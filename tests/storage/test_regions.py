@@ -1,0 +1,119 @@
+import io
+
+import pandas as pd
+import pytest
+import xlsxwriter
+
+from nowflow.schemas.errors import InputError
+
+TABLE = (
+    "region,name,population,health_region,state\n3550308,São Paulo,11895578,35016,SP\n3548500,Santos,429567,35041,SP\n"
+)
+
+
+def cases(regions, header="DT_SIN_PRI;DT_DIGITA;CO_MUN_RES"):
+    return header + "\n" + "".join(f"2021-01-04;2021-01-05;{region}\n" for region in regions)
+
+
+def by_region(extract):
+    return extract.counts.groupby("region")["count"].sum().to_dict()
+
+
+@pytest.mark.parametrize("header", ["DT_SIN_PRI;DT_DIGITA;CO_MUN_RES", "onset_date;report_date;region"])
+def test_every_spelling_of_a_code_is_one_region_and_unmatched_codes_are_kept(write, read, header):
+    file = write(cases(["355030", "3550308", "355030.0", "3550308,0", " 355030", "3.550300e+05", "330455"], header))
+    extract = read(file, regions=write(TABLE, "regions.csv"))
+    assert by_region(extract) == {"355030": 6, "330455": 1}
+    assert extract.regions["region"].tolist() == ["330455", "354850", "355030"]
+    assert [(notice.code, notice.values["codes"]) for notice in extract.notices] == [("unmatched_regions", "330455")]
+
+
+def test_codes_saved_as_floats_with_blanks(write, read):
+    table = pd.DataFrame({"DT_SIN_PRI": "2021-01-04", "DT_DIGITA": "2021-01-05", "CO_MUN_RES": [3550308, 355030, None]})
+    assert by_region(read(write(table.to_parquet(), "cases.parquet"))) == {"355030": 2, "unknown": 1}
+
+
+def test_brasilia_and_unknown_municipalities_count_for_their_states(write, read):
+    extract = read(write(cases(["530040", "5300108", "350000"])), regions=write(TABLE, "regions.csv"))
+    assert by_region(extract) == {"530010": 2, "350000": 1}
+    regions = extract.regions.set_index("region")
+    assert regions.loc[["530010", "350000"], "state"].tolist() == ["DF", "SP"]
+    assert regions.loc["530010", "name"] == "Brasília"
+
+
+def test_codes_of_other_countries_keep_their_digits(write, read):
+    extract = read(write(cases(["01001", "1001", "1100101", "1100102"], "onset_date;report_date;region")))
+    assert by_region(extract) == {"01001": 2, "1100101": 1, "1100102": 1}
+
+
+def test_names_find_their_codes_in_the_table(write, read):
+    file = write(cases(["SAO PAULO", "são paulo", "Santos"], "onset_date;report_date;region"))
+    assert by_region(read(file, regions=write(TABLE, "regions.csv"))) == {"3550308": 2, "3548500": 1}
+
+
+def test_a_region_that_sums_the_others_is_refused(write, read):
+    with pytest.raises(InputError, match="Total seems to sum"):
+        read(write(cases(["North", "South", "Total"], "onset_date;report_date;region")))
+
+
+def workbook(**sheets):
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+    return buffer.getvalue()
+
+
+ESTIMATES = [
+    ["ESTIMATIVAS DA POPULAÇÃO RESIDENTE NOS MUNICÍPIOS BRASILEIROS"],
+    ["UF", "COD. UF", "COD. MUNIC", "NOME DO MUNICÍPIO", "POPULAÇÃO ESTIMADA"],
+    ["RO", 11, "00015", "Alta Floresta D'Oeste", 22853],
+    ["RO", 11, 205, "Porto Velho", "514.873(1)"],
+    [],
+    ["Fonte: IBGE. Diretoria de Pesquisas."],
+    ["(1) População judicial."],
+]
+STATES = [["ESTIMATIVAS"], ["BRASIL E UNIDADES DA FEDERAÇÃO", "POPULAÇÃO ESTIMADA"], ["Brasil", 212583750]]
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "csv"])
+def test_ibges_population_estimates_as_published(write, read, suffix):
+    text = "".join(";".join(map(str, row)) + "\r\n" for row in ESTIMATES).encode("cp1252")
+    table = write(text if suffix == "csv" else workbook(BRASIL=STATES, MUNICÍPIOS=ESTIMATES), f"estimates.{suffix}")
+    assert read(write(cases(["110020"])), regions=table).regions.to_numpy().tolist() == [
+        ["110001", "Alta Floresta D'Oeste", 22853, "RO"],
+        ["110020", "Porto Velho", 514873, "RO"],
+    ]
+
+
+def test_ibges_territorial_division_as_published(write, read):
+    rows = [
+        ["DIVISÃO TERRITORIAL BRASILEIRA"],
+        ["UF", "Nome_UF", "Região Geográfica Imediata", "Município", "Código Município Completo", "Nome_Município"],
+        ["11", "Rondônia", "110001", "00205", "1100205", "Porto Velho"],
+    ]
+    extract = read(write(cases(["110020"])), regions=write(workbook(DTB=rows), "dtb.xlsx"))
+    assert extract.regions.to_dict("records") == [{"region": "110020", "name": "Porto Velho", "state": "RO"}]
+
+
+def test_levels_are_put_finest_first(write, read):
+    table = write("region,country,district\na,X,d1\nb,X,d2\n", "regions.csv")
+    extract = read(write(cases("ab", "onset_date;report_date;region")), regions=table)
+    assert list(extract.regions.drop(columns="name")) == ["region", "district", "country"]
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ("place,name\n355030,A\n", "no column named region"),
+        ("region,population\n355030,many\n", "population on line 2"),
+        ("region,population\n355030,1\n3550308,2\n", "Line 3 .* repeats the region 355030"),
+        ("region,size,coast\n1,a,x\n2,a,y\n3,b,x\n", "lies in more than one"),
+        ("region,name\n", "lists no region"),
+    ],
+)
+def test_a_bad_table_is_explained(write, read, table, cause):
+    with pytest.raises(InputError, match=cause):
+        read(write(cases(["355030"])), regions=write(table, "regions.csv"))

@@ -1,0 +1,142 @@
+"""Sources of totals so far, and series of cases and deaths."""
+
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from nowflow.schemas.errors import InputError
+
+SATURDAYS = pd.date_range("2020-11-21", periods=14, freq="7D")
+
+
+def release(line_list, day):
+    known = line_list[line_list["report_date"] <= day]
+    return known.groupby(["region", "onset_date"]).size().reset_index(name="count")
+
+
+def totals(line_list, days=SATURDAYS):
+    return pd.concat([release(line_list, day).assign(report_date=day) for day in days])
+
+
+def first_shown(line_list, days):
+    known = line_list[line_list["report_date"] <= days[-1]]
+    return known.assign(report_date=days[days.searchsorted(known["report_date"])])
+
+
+def changes(extract):
+    return extract.counts[extract.counts["count"] != 0]
+
+
+def codes(extract):
+    return [notice.code for notice in extract.notices]
+
+
+def test_totals_passed_as_new_counts_are_refused_with_the_cause(line_list, write, read):
+    file = write(totals(pd.concat([line_list.assign(region="a")] * 3)))
+    with pytest.raises(InputError, match=r"cases\.csv look cumulative.*--cumulative"):
+        read(file)
+
+
+def test_new_counts_passed_as_totals_are_refused_with_the_cause(write, read):
+    cells = [(day, day + pd.Timedelta(days=delay), 30 // (delay + 1)) for day in SATURDAYS for delay in range(5)]
+    with pytest.raises(InputError, match="--no-cumulative"):
+        read(write(pd.DataFrame(cells, columns=["onset_date", "report_date", "count"])), cumulative=True)
+
+
+def test_delays_come_from_dates_when_a_release_is_skipped(line_list, write, read, triangle):
+    days = SATURDAYS.delete(8)
+    extract = read(write(totals(line_list, days).sample(frac=1, random_state=0)), cumulative=True)
+    assert triangle(changes(extract)) == triangle(first_shown(line_list, days))
+    assert extract.closed == ((date(2021, 1, 10), date(2021, 1, 16)),)
+    assert codes(extract) == ["skipped_releases"]
+
+
+@pytest.mark.parametrize("name", ["cases_%Y-%m-%d.csv", "%Y%m%d/cases.csv", "INFLUD21-%d-%m-%Y.csv"])
+@pytest.mark.parametrize("as_line_lists", [False, True])
+def test_a_folder_of_dated_files(line_list, write, read, triangle, tmp_path, name, as_line_lists):
+    days = SATURDAYS[[0, 1, 4, 5]]
+    for day in days:
+        rows = line_list[line_list["report_date"] <= day].drop(columns="report_date")
+        write(rows if as_line_lists else release(line_list, day), day.strftime(name))
+    assert triangle(changes(read(tmp_path))) == triangle(first_shown(line_list, days))
+
+
+def test_a_downward_revision_keeps_the_latest_total(write, read):
+    rows = [f"2021-01-04,2021-01-0{day},{total}\n" for day, total in ((5, 10), (6, 14), (7, 12))]
+    extract = read(write("onset_date,report_date,count\n" + "".join(rows)), cumulative=True)
+    assert extract.counts["count"].tolist() == [10, 4, -2]
+    assert codes(extract) == ["downward_revisions"]
+
+
+def test_a_case_that_a_later_file_lacks_has_been_withdrawn(write, read, tmp_path):
+    write("onset_date\n2021-01-04\n2021-01-05\n", "2021-01-06.csv")
+    write("onset_date\n2021-01-04\n", "2021-01-07.csv")
+    assert read(tmp_path).counts.groupby("onset_date")["count"].sum().tolist() == [1, 0]
+
+
+def test_a_release_that_was_cut_short_is_refused(line_list, write, read, tmp_path):
+    write(release(line_list, SATURDAYS[-2]), f"{SATURDAYS[-2].date()}.csv")
+    write(release(line_list, SATURDAYS[-1])[:60], f"{SATURDAYS[-1].date()}.csv")
+    with pytest.raises(InputError, match=r"release of 2021-02-20 has lost.*cut short"):
+        read(tmp_path)
+    assert read(tmp_path, as_of=SATURDAYS[-2].date()).last_report == SATURDAYS[-2].date()
+
+
+def test_onsets_too_old_to_follow_in_the_first_release_are_set_aside(line_list, write, read):
+    table = totals(line_list, SATURDAYS[8:])
+    extract = read(write(table), cumulative=True, max_delay=4)
+    assert extract.first_onset == date(2020, 12, 13)
+    assert extract.excluded == {"before_first_release": (table["onset_date"] < "2020-12-13").sum()}
+
+
+def test_later_releases_change_nothing(line_list, write, read):
+    as_of = SATURDAYS[9].date()
+    then = read(write(totals(line_list, SATURDAYS[:10])), cumulative=True, as_of=as_of)
+    now = read(write(totals(line_list, SATURDAYS.delete(10))), cumulative=True, as_of=as_of)
+    pd.testing.assert_frame_equal(then.counts, now.counts)
+    assert (then.closed, then.notices) == (now.closed, now.notices)
+
+
+def test_days_with_no_release_are_closed_up_to_as_of(line_list, write, read):
+    file = write(totals(line_list, pd.bdate_range("2020-11-16", "2020-11-27")))
+    closed = read(file, cumulative=True, timestep="day", as_of=date(2020, 11, 29)).closed
+    assert closed == ((date(2020, 11, 21), date(2020, 11, 22)), (date(2020, 11, 28), date(2020, 11, 29)))
+
+
+def test_a_column_of_releases_needs_its_meaning_declared(write, read):
+    with pytest.raises(InputError, match=r"--cumulative.*--no-cumulative"):
+        read(write("dt_start,dt_release,cases\n2021-01-04,2021-01-05,3\n"))
+
+
+@pytest.fixture
+def series():
+    return pd.DataFrame(
+        {"date": pd.date_range("2021-01-01", periods=30), "cases": [9, 4, 7] * 10, "deaths": [0, 1] * 15}
+    )
+
+
+def test_a_series_is_cut_at_as_of(series, write, read):
+    extract = read(write(series[::-1]), as_of=date(2021, 1, 20))
+    assert extract.counts is None
+    assert extract.series[list(series)].to_numpy().tolist() == series[:20].to_numpy().tolist()
+    assert extract.excluded == {"after_as_of": 10}
+
+
+def test_a_series_of_totals_is_pointed_out_and_can_be_declared(series, write, read):
+    file = write(series.assign(cases=series["cases"].cumsum(), deaths=series["deaths"].cumsum()))
+    assert codes(read(file)) == ["series_never_falls"]
+    assert read(file, cumulative=True).series[list(series)].to_numpy().tolist() == series.to_numpy().tolist()
+
+
+def test_a_weekly_series_of_regions_under_other_names(write, read):
+    table = pd.DataFrame({"week": SATURDAYS.repeat(2), "uf": ["RO", "AC"] * 14, "n": [5, 8] * 14, "obitos": 1})
+    extract = read(write(table), onset="week", region="uf", count="n", deaths="obitos")
+    assert extract.series.groupby("region")[["cases", "deaths"]].sum().to_numpy().tolist() == [[112, 14], [70, 14]]
+
+
+def test_gaps_and_negative_counts_in_a_series_are_refused(series, write, read):
+    with pytest.raises(InputError, match="gap after 2021-01-10"):
+        read(write(series.drop(index=10)))
+    with pytest.raises(InputError, match=r"fewer than zero.*2021-01-02"):
+        read(write(series.replace({"deaths": {1: -1}})))
