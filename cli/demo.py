@@ -1,4 +1,4 @@
-"""`nowflow demo`: one real city and one simulated state, through the whole pipeline."""
+"""`nowflow demo`: one simulated state and one real city, through the whole pipeline."""
 
 from datetime import date, timedelta
 from pathlib import Path
@@ -25,11 +25,12 @@ def demo(out: Path) -> None:
         )
         state, truth = _simulated_state(out)
         server.wait_until_ready()
-        print("\nReal data: the Ministry of Health's weekly counts for Belo Horizonte")
-        weekly_flow(city)
+        # The state goes first, because it needs both models and so compiles them side by side.
         print("\nSimulated data: a state's line list, with outcomes")
         weekly_flow(state)
         print(f"The simulator knows the truth: that last week will have {truth:,} cases in the end.")
+        print("\nReal data: the Ministry of Health's weekly counts for Belo Horizonte")
+        weekly_flow(city)
     print("\nOpen either bulletin in a browser. For your own data, start with `nowflow check FILE`.")
 
 

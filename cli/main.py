@@ -7,6 +7,7 @@ import sys
 
 from ..schemas.errors import InputError
 from ..schemas.settings import SETTINGS_FILE, Settings, load_settings
+from ..schemas.source_settings import SourceSettings
 from .flags import given_settings
 from .parser import parse_arguments
 
@@ -75,6 +76,8 @@ def _dispatch(arguments: argparse.Namespace) -> None:
 def _source_settings(arguments: argparse.Namespace) -> Settings:
     config = arguments.config or (SETTINGS_FILE if SETTINGS_FILE.is_file() else None)
     settings = load_settings(config, **given_settings(arguments))
+    if not settings.files and arguments.command == "evaluate":
+        settings = _with_the_last_releases_source(settings)
     if not settings.files:
         raise InputError(
             f"No source was given. Name a file, as in `nowflow {arguments.command} cases.csv`, "
@@ -83,3 +86,11 @@ def _source_settings(arguments: argparse.Namespace) -> Settings:
     if config and not arguments.config and arguments.command != "check":
         print(f"Using the settings in {config}")
     return settings
+
+
+def _with_the_last_releases_source(settings: Settings) -> Settings:
+    from ..storage import read_manifest
+
+    recorded = read_manifest(settings.out).settings
+    source = {key: recorded[key] for key in (*SourceSettings.model_fields, "timestep", "week_start") if key in recorded}
+    return load_settings(**source | settings.model_dump(by_alias=True, exclude_unset=True, exclude={"files"}))

@@ -27,7 +27,7 @@ _COMMANDS = {
     "regions": "Write a table of Brazil's municipalities, with names and populations, from IBGE's API.",
     "run": "Publish one release: nowcasts, fatality risk and a bulletin.",
     "backfill": "Publish a release for each past week, as it would have looked then.",
-    "evaluate": "Score past releases against what has been reported since.",
+    "evaluate": "Score past releases against what has been reported since, by default in their own source.",
     "serve": "Start Prefect's server and UI, and publish on a schedule.",
     "export": "Write a release in another format.",
 }

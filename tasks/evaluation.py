@@ -21,6 +21,7 @@ from ..storage import list_releases, read_release
 from ..storage.store_reading import DamagedReleaseError
 from ..storage.store_writing import write_evaluation
 from .artifacts import show_table
+from .plausibility import case_totals, share_lost
 from .progress import say, warn
 from .step import step
 
@@ -40,18 +41,28 @@ def score_releases(extract: Extract, settings: Settings) -> pd.DataFrame:
     if extract.counts is None:
         raise InputError("A series of cases and deaths has no nowcast to score. Evaluate a source with report dates.")
     places = build_hierarchy(extract.counts["region"].fillna(UNKNOWN).unique(), extract.regions).places
-    tables, unmatched = [], set()
+    tables, unmatched, shrunken = [], set(), []
     for as_of in dates:
         try:
             release = read_release(settings.out, as_of, ["nowcast"])
         except DamagedReleaseError as error:
             warn(str(error))
             continue
+        # Cases that the source has lost would count against the nowcast.
+        had, (_, has) = release.manifest.recent_cases, case_totals(extract.counts, as_of)
+        if as_of <= extract.as_of and share_lost(had, has) > settings.max_shrinkage:
+            shrunken.append(as_of)
+            continue
         rows = release.tables["nowcast"]
         levels = _levels_in_common(rows, places)
         unmatched |= set(rows["level"]) - set(levels)
         if (table := _score(release.manifest, rows[rows["level"].isin(levels)], extract)) is not None:
             tables.append(table)
+    if shrunken:
+        warn(
+            f"The source no longer has many of the cases behind {len(shrunken)} of the releases, the last as of "
+            f"{shrunken[-1]}, so those are not scored. Check that no file is missing or cut short."
+        )
     if unmatched:
         warn(
             f"Some releases are not scored at the level {' or '.join(sorted(unmatched))}, because the source does not "

@@ -18,6 +18,7 @@ from ..schemas.settings import Settings
 _TELLING_CASES = 20
 _CASES_OF_AN_ESTABLISHED_REGION = 5
 _ROWS_THAT_SHOW_A_SOURCE_GOES_ON = 3
+_STRAY_SHARE = 0.01
 _LONG_WEEKEND_DAYS = 4
 _RECENT = timedelta(weeks=8)
 _RHYTHM_DAYS, _RATE_DAYS, _VOLUME_WEEKS = 182, 28, 4
@@ -61,11 +62,27 @@ def case_totals(reports: pd.DataFrame, as_of: date) -> tuple[int, int]:
     return int(known.sum()), int(known[reports["onset_date"] > pd.Timestamp(as_of - _RECENT)].sum())
 
 
+def share_lost(had: int, has: int) -> float:
+    """A small source may lose a case or two."""
+    return (had - has) / max(had, _TELLING_CASES)
+
+
 def _by_days_before(reports: pd.DataFrame, last: date, days: int) -> np.ndarray:
     """Reports on the last day, on the day before it, and so on."""
     before = day_number(last) - day_numbers(reports["report_date"])
     inside = (before >= 0) & (before < days)
     return np.bincount(before[inside], reports["count"].to_numpy()[inside].clip(0), minlength=days)
+
+
+def _strays(daily: np.ndarray) -> tuple[int, int]:
+    """The few reports that follow a sudden stop, and the days that they span. A mistyped date must not hide a stop."""
+    newer = np.concatenate([[0], daily.cumsum()])
+    weekly = newer[7:] - newer[:-7]
+    # Two full weeks, so that one day's backlog does not make the reports after it look few.
+    volume = np.minimum(weekly[:-7], weekly[7:])
+    stop = np.flatnonzero(newer[: len(volume)] < _STRAY_SHARE * volume).max(initial=0)
+    days = stop - np.argmax(daily > 0)
+    return (int(newer[stop]), int(days)) if days > _LONG_WEEKEND_DAYS else (0, 0)
 
 
 def _freshness(extract: Extract, reports: pd.DataFrame, earlier: Release | None, settings: Settings) -> Measure:
@@ -74,8 +91,11 @@ def _freshness(extract: Extract, reports: pd.DataFrame, earlier: Release | None,
         return Measure("freshness", f"Nothing was reported by {extract.as_of}.")
     # A run with no date takes it from the newest report, so only a release that saw further can show it to be old.
     expected_until = max(extract.as_of, (earlier and earlier.manifest.last_report) or last)
+    strays, days_of_strays = _strays(_by_days_before(reports, last, _RHYTHM_DAYS))
+    last -= timedelta(days_of_strays)
     age = (expected_until - last).days
-    finding = f"The newest report is of {last}, {age} days before {expected_until}."
+    apart = f", apart from {strays:,} stray one{'s' * (strays > 1)}," if strays else ""
+    finding = f"The newest report{apart} is of {last}, {age} days before {expected_until}."
     concern = "The source was not updated, or its download was cut short; the gap would read as a falling epidemic."
     if settings.max_report_age is not None:
         return Measure("freshness", finding, age, settings.max_report_age, concern=concern)
@@ -84,9 +104,11 @@ def _freshness(extract: Extract, reports: pd.DataFrame, earlier: Release | None,
     silences = np.sort(np.diff(np.flatnonzero(daily)) - 1)
     # The second longest, so that one past outage does not excuse the next.
     usual = max(_LONG_WEEKEND_DAYS, int(silences[-2:][0]) if len(silences) else 0)
-    if extract.excluded.get("after_as_of", 0) >= _ROWS_THAT_SHOW_A_SOURCE_GOES_ON:
+    rate = daily[:_RATE_DAYS].mean()
+    rows_a_day = rate * extract.rows_used / max(reports["count"].abs().sum(), 1)
+    if extract.excluded.get("after_as_of", 0) >= max(_ROWS_THAT_SHOW_A_SOURCE_GOES_ON, rows_a_day):
         concern = "The source has later reports, so this was a pause in reporting."
-    elif age * daily[:_RATE_DAYS].mean() < _TELLING_CASES:
+    elif age * rate < _TELLING_CASES:
         concern = "Reports are rare here, so this may be chance. Check that the source is up to date."
     else:
         return Measure("freshness", finding, age, usual, concern=concern)
@@ -101,7 +123,7 @@ def _shrinkage(reports: pd.DataFrame, earlier: Release | None, settings: Setting
     # compared apart, because in a long history their loss would hardly show.
     cases, recent_cases = case_totals(reports, then.as_of)
     share, kind, had, has = max(
-        ((had - has) / max(had, _TELLING_CASES), kind, had, has)
+        (share_lost(had, has), kind, had, has)
         for kind, had, has in (("cases", then.cases, cases), ("recent cases", then.recent_cases, recent_cases))
         if had > has or kind == "cases"
     )

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from prefect import get_client, get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
 # The command gives this logger a handler. Elsewhere Prefect's own prints the same lines.
@@ -29,6 +30,8 @@ def name_run(name: str) -> None:
     """Runs are renamed once their date is known, which may be only after reading."""
     with get_client(sync_client=True) as client:
         client.set_flow_run_name(flow_run.id, name)
+    if (context := FlowRunContext.get()) and context.flow_run:
+        context.flow_run.name = name  # the copy that logs and the failure hook read
 
 
 class ProgressBar:

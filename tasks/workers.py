@@ -1,8 +1,8 @@
 """Where the fits run: on this machine's threads, or on Dask. Dask's workers import this module, but not Prefect."""
 
 import errno
-import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -14,7 +14,7 @@ from platformdirs import user_cache_path
 from ..models.batches import Mapper, single_threaded_algebra
 from ..schemas.errors import InputError
 
-_CACHE_BYTES = 2**30
+_CACHE_SECONDS = 90 * 24 * 3600
 _WORKER_WAIT_SECONDS = 120
 _CONNECTING = threading.Lock()
 
@@ -27,8 +27,11 @@ def keep_compiled_models() -> None:
         folder = user_cache_path("nowflow", appauthor=False) / "jax"
         folder.mkdir(parents=True, exist_ok=True)
         jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        # JAX's own limit on size stops caching for good if a run is killed between an entry's two files.
+        for entry in folder.iterdir():
+            if time.time() - entry.stat().st_mtime > _CACHE_SECONDS:
+                entry.unlink()
 
 
 @contextmanager
@@ -43,7 +46,7 @@ def open_workers(dask: str | None) -> Iterator[Mapper | None]:
     except ImportError:
         raise InputError("--dask needs Dask, which is not installed. Run: pip install 'nowflow[dask]'.") from None
     # Without a host, Dask would probe a public address to choose an interface.
-    local = {"host": "127.0.0.1", "n_workers": os.cpu_count(), "threads_per_worker": 1, "dashboard_address": None}
+    local = {"host": "127.0.0.1", "threads_per_worker": 1, "dashboard_address": None}
     with DaskTaskRunner(cluster_kwargs=local) if dask == "local" else DaskTaskRunner(address=dask) as runner:
         yield partial(_map_on_dask, runner)
 

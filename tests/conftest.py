@@ -9,14 +9,18 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
+# Keep the tests out of the developer's own Prefect server, webhook and cache. Prefect and JAX read these on import,
+# which another conftest can cause before any hook runs.
+SCRATCH = Path(tempfile.mkdtemp(prefix="tests-of-nowflow-"))
+for name in [name for name in os.environ if name.startswith("PREFECT_") or name == "NOWFLOW_WEBHOOK"]:
+    del os.environ[name]
+os.environ["PREFECT_HOME"] = str(SCRATCH / "prefect")
+# Every process of one test run inherits this, so each model is compiled once.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(SCRATCH / "jax"))
 
-def pytest_configure(config):
-    """Keep the tests out of the developer's own Prefect server, webhook and cache. Prefect reads these on import."""
-    for name in [name for name in os.environ if name.startswith("PREFECT_") or name == "NOWFLOW_WEBHOOK"]:
-        del os.environ[name]
-    home = os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="prefect-of-tests-")
-    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", "")
+
+def pytest_unconfigure():
+    shutil.rmtree(SCRATCH, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")

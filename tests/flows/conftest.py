@@ -35,7 +35,8 @@ class Records:
         self.client = client
 
     def last_run(self):
-        return self.client.read_flow_runs(sort=FlowRunSort.START_TIME_DESC, limit=1)[0]
+        started = FlowRunFilter(start_time={"is_null_": False})
+        return self.client.read_flow_runs(flow_run_filter=started, sort=FlowRunSort.START_TIME_DESC, limit=1)[0]
 
     def artifacts(self, run):
         found = self.client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [run.id]}))

@@ -6,6 +6,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 
 from nowflow.flows import weekly_flow
 from nowflow.models import simulate_line_list
+from nowflow.schemas.settings import Settings
 from nowflow.tasks.workers import open_workers
 
 pytestmark = pytest.mark.services
@@ -25,7 +26,7 @@ def many_regions(source):
 
 
 @pytest.mark.usefixtures("prefect_server", "many_regions")
-def test_fits_on_dask_equal_local_ones_although_a_worker_is_killed(cluster, quick, tmp_path, assert_same_tables):
+def test_fits_on_dask_equal_local_ones_although_a_worker_is_killed(cluster, source, tmp_path, assert_same_tables):
     killed = tmp_path / "killed"
 
     class DiesOnce(WorkerPlugin):
@@ -38,8 +39,8 @@ def test_fits_on_dask_equal_local_ones_although_a_worker_is_killed(cluster, quic
                 os._exit(1)
 
     cluster.register_plugin(DiesOnce())
-    local = weekly_flow(quick(model="classic", out=tmp_path / "local")).parent
-    on_dask = weekly_flow(quick(model="classic", dask=cluster.scheduler.address)).parent
+    local = weekly_flow(Settings(files=[source], out=tmp_path / "local")).parent
+    on_dask = weekly_flow(Settings(files=[source], out=tmp_path / "dask", dask=cluster.scheduler.address)).parent
 
     assert killed.exists()
     assert_same_tables(local, on_dask, "latest")

@@ -3,6 +3,7 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
+from nowflow.cli.main import main
 from nowflow.flows import backfill_flow, evaluation_flow, weekly_flow
 from nowflow.schemas.errors import InputError
 from nowflow.storage import read_table
@@ -53,6 +54,19 @@ def test_a_level_whose_places_have_other_names_is_not_scored_as_empty(prefect_se
     assert levels_scored("then.csv") == {"total", "district", "region"}
     assert levels_scored("now.csv") == {"total", "region"}
     assert "not scored at the level district" in prefect_server.log(prefect_server.last_run(), "Scores:")
+
+
+def test_the_command_finds_the_source_and_does_not_score_against_cases_that_it_has_lost(quick, source, capsys):
+    cases = pd.read_csv(source).rename(columns={"onset_date": "fell_ill"})
+    cases.to_csv(source, index=False)
+    out = weekly_flow(quick(as_of=LIVE, onset="fell_ill")).parent
+    assert main(["evaluate", "--out", str(out)]) == 0
+    assert "Scored 1 of 1" in capsys.readouterr().out
+
+    cases[::2].to_csv(source, index=False)
+    assert main(["evaluate", "--out", str(out)]) == 0
+    assert "no longer has many of the cases" in capsys.readouterr().out
+    assert pd.read_parquet(out / "evaluation" / "scores.parquet").empty
 
 
 def test_with_nothing_to_score_it_says_what_to_do(prefect_server, quick):

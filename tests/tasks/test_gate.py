@@ -80,6 +80,20 @@ def test_one_mistyped_later_report_does_not_make_a_stale_source_fresh():
     assert concerns(extract_of(counts)) == {"freshness": "blocked"}
 
 
+@pytest.mark.parametrize("strays_on", [SATURDAY, SATURDAY + WEEK])
+def test_a_few_mistyped_dates_do_not_make_a_large_stale_source_fresh(strays_on):
+    counts = pd.concat([reports(SATURDAY - WEEK, regions="abcdefgh"), reports(strays_on, each=1, regions="a", days=5)])
+    freshness = judge_quality(extract_of(counts), None, Settings())[0]
+    assert (freshness.outcome, freshness.observed) == ("blocked", 7)
+
+
+def test_neither_a_waning_epidemic_nor_a_past_backlog_makes_the_last_reports_strays():
+    counts = reports(days=100)
+    days_ago = (pd.Timestamp(SATURDAY) - counts.report_date).dt.days
+    for sizes in ((1.1**days_ago).round(), 1 + 20_000 * (days_ago == 20)):
+        assert judge_quality(extract_of(counts.assign(count=sizes)), None, Settings())[0].observed == 0
+
+
 def test_a_past_outage_only_warns_because_the_source_goes_on():
     counts = pd.concat([reports(SATURDAY - 2 * WEEK), reports(SATURDAY + 4 * WEEK, days=20)])
     assert concerns(extract_of(counts)) == {"freshness": "warned"}
