@@ -17,7 +17,7 @@ from .cell_text import code_of, unaccented
 
 # Day numbers below every real one, so that the latest of several dates is a real one wherever there is any.
 BLANK, UNREADABLE, IMPLAUSIBLE = -1_000_003, -1_000_002, -1_000_001
-EARLIEST_DAY = day_number(date(1900, 1, 1))
+EARLIEST_DAY = day_number(date(1900, 1, 2))  # some databases write the day before for a blank
 
 _SERIAL_OF_1970 = 25_569
 _STRAY_SHARE = 0.05

@@ -81,12 +81,14 @@ def _read(settings: SourceSettings, *, for_a_release: bool) -> Source:
 def _each_file_once(
     readings: list[TableReading], inputs: tuple[InputFile, ...], tables: list[int]
 ) -> list[TableReading]:
-    """A copy of a file is set aside, unless its name dates it as another release."""
-    firsts: dict[tuple[str, int | None], int] = {}
+    """A copy of a file is set aside, unless its name or folder makes it another release or partition."""
+    firsts: dict[object, int] = {}
+
+    def is_first(layout: Layout, file: int) -> bool:
+        return firsts.setdefault((inputs[file].sha256, layout.release_day, layout.table.partition), file) == file
+
     return [
-        reading
-        if firsts.setdefault((inputs[file].sha256, reading.layout.release_day), file) == file
-        else as_duplicate(reading)
+        reading if is_first(reading.layout, file) else as_duplicate(reading)
         for reading, file in zip(readings, np.repeat(np.arange(len(inputs)), tables), strict=True)
     ]
 

@@ -33,6 +33,7 @@ class Table:
     header: list[str]
     batches: Callable[[list[int]], Batches]
     decoder: Decoder = field(default_factory=Decoder)
+    partition: tuple[str, ...] = ()  # the values of the last columns, where folders' names give them
 
 
 def coded_text(values: pa.Array | pa.ChunkedArray, decoder: Decoder) -> pa.DictionaryArray:

@@ -1,4 +1,4 @@
-"""The rows of delimited text, a block at a time: by Arrow where each line is one sound row, otherwise line by line."""
+"""The rows of delimited text, a block at a time: by Arrow where every row is sound, otherwise line by line."""
 
 import codecs
 import csv
@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from ..schemas.errors import InputError
+from .cell_text import code_of
 from .tables import BATCH_ROWS, Batch, Batches
 from .text_encoding import Decoder
 
@@ -61,6 +62,7 @@ class TextRows:
     header_line: int
     width: int
     drops_trailing_blanks: bool
+    last_length: int  # of the last field, if it is a date or a code of fixed length; otherwise 0
     decoder: Decoder
 
     def batches(self, wanted: list[int]) -> Batches:
@@ -141,17 +143,31 @@ class TextRows:
         try:
             table = arrow_csv.read_csv(
                 pa.py_buffer(text),
-                arrow_csv.ReadOptions(column_names=names, use_threads=False),
-                arrow_csv.ParseOptions(delimiter=self.separator, newlines_in_values=False),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text)),
+                arrow_csv.ParseOptions(delimiter=self.separator, newlines_in_values=True),
                 arrow_csv.ConvertOptions(include_columns=kept, column_types=dict.fromkeys(kept, pa.binary())),
             )
         except pa.ArrowInvalid:
             return None
-        lines, rows = _lines_with_text(text)
+        ends, rows = _lines_with_text(text)
+        if len(table) < len(rows):
+            rows = self._first_lines(text, ends, rows)
         if len(table) != len(rows) or any(pc.max(pc.binary_length(table[name])).as_py() for name in beyond_header):
             return None
         columns = [table[str(position)].combine_chunks().dictionary_encode() for position in wanted]
-        return None if _has_blank_row(columns) else _Block(lines, rows, columns)
+        return None if _has_blank_row(columns) else _Block(len(ends), rows, columns)
+
+    def _first_lines(self, text: bytes, ends: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The rows, less the lines that continue a quoted field. Only lines with an odd quote need a closer look."""
+        starts = np.append(0, ends[:-1] + 1)
+        is_odd = np.bitwise_xor.reduceat(np.frombuffer(text, np.uint8) == ord('"'), starts)
+        continues = np.zeros(len(ends), bool)
+        for at in np.flatnonzero(is_odd):
+            if not continues[at]:
+                following = text[starts[at] : ends[at : at + _LINES_OF_A_RECORD][-1]].decode("latin-1").split("\n")
+                _, span = self._record([line + "\n" for line in following], 0)
+                continues[at + 1 : at + span] = True
+        return rows[~continues[rows]]
 
     def _line_by_line(self, text: bytes, first: int, wanted: list[int], *, more: bool) -> tuple[_Block, bytes]:
         """The rows, and the start of a quoted record that the next block may finish."""
@@ -167,7 +183,7 @@ class TextRows:
                     self._refuse_cut_line(lines[at], fields, first + at)
                 if self.drops_trailing_blanks:
                     fields += [""] * (self.width - len(fields))
-                if len(fields) < self.width or any(map(str.strip, fields[self.width :])):
+                if not self._fits_header(fields):
                     malformed.append(at)
                 else:
                     starts.append(at)
@@ -182,17 +198,24 @@ class TextRows:
             reader = csv.reader(lines[at : at + _LINES_OF_A_RECORD], delimiter=self.separator, strict=True)
             with suppress(csv.Error):
                 fields = next(reader)
-                swallowed = any(field.count(self.separator) >= self.width - 1 for field in fields if "\n" in field)
-                if len(fields) == self.width and not swallowed:
+                if len(fields) == self.width and sum(map(self._is_a_row, lines[at : at + reader.line_num])) < 2:
                     return fields, reader.line_num
         return fields_of(lines[at], self.separator), 1
 
+    def _is_a_row(self, line: str) -> bool:
+        return self._fits_header(fields_of(line, self.separator)) and any(map(str.isdigit, line))
+
+    def _fits_header(self, fields: list[str]) -> bool:
+        return len(fields) >= self.width and not any(map(str.strip, fields[self.width :]))
+
     def _refuse_cut_line(self, line: str, fields: list[str], number: int) -> None:
         is_footnote = len(fields) == 1 and " " in line and not line[0].isdigit()
-        if (len(fields) < self.width and not self.drops_trailing_blanks and not is_footnote) or line.count('"') % 2:
+        lacks_fields = len(fields) < self.width and not self.drops_trailing_blanks and not is_footnote
+        lacks_letters = len(fields) == self.width and bool(code_of(fields[-1])) and len(fields[-1]) < self.last_length
+        if lacks_fields or lacks_letters or line.count('"') % 2:
             raise InputError(
                 f"{self.name} stops in the middle of line {number:,}, so it seems to have been cut short. Download or "
-                "copy it again. If it is complete, delete that line."
+                "copy it again. If it is complete, end that line with a line break."
             )
 
 
@@ -200,11 +223,11 @@ def _coded(cells: list[bytes]) -> pa.DictionaryArray:
     return pa.array(cells, pa.binary()).dictionary_encode()
 
 
-def _lines_with_text(text: bytes) -> tuple[int, np.ndarray]:
-    """The number of lines, and which of them are not empty."""
+def _lines_with_text(text: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """Where each line ends, and which of them are not empty."""
     letters = np.frombuffer(text, np.uint8)
     ends = np.flatnonzero(letters == ord("\n"))
-    return len(ends), np.flatnonzero(np.diff(ends, prepend=-1) > 1 + (letters[ends - 1] == ord("\r")))
+    return ends, np.flatnonzero(np.diff(ends, prepend=-1) > 1 + (letters[ends - 1] == ord("\r")))
 
 
 def _has_blank_row(columns: list[pa.DictionaryArray]) -> bool:

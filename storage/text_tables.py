@@ -1,6 +1,7 @@
 """How a text file is laid out: its encoding, line ends, separator and header."""
 
 import codecs
+import re
 from collections.abc import Collection
 
 from ..schemas.errors import InputError
@@ -10,6 +11,8 @@ from .text_encoding import Decoder, wide_encoding
 from .text_rows import Opener, TextRows, fields_of
 
 _SAMPLE_BYTES = 1 << 20
+_TELLING_CELLS = 20
+_DATE_OR_CODE = re.compile("[0-9]{6}|[0-9]{8}|[0-9/-]{10}")
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
 
@@ -48,9 +51,17 @@ def text_table(name: str, opener: Opener, settings: SourceSettings, known: Colle
         header = header[:-1]
     # Elsewhere a short row may have lost a field in its middle, and its values would be read under the wrong names.
     drops_trailing_blanks = all(row[-1] for row in body) and sum(1 < len(row) < len(header) for row in body) > 1
-    text = TextRows(name, opener, wide, line_end, separator, at + 1, len(header), drops_trailing_blanks, decoder)
+    last_length = _fixed_length([row[-1] for row in body if len(row) == len(header) and row[-1]])
+    text = TextRows(
+        name, opener, wide, line_end, separator, at + 1, len(header), drops_trailing_blanks, last_length, decoder
+    )
     form = f"text with {(_SEPARATORS | {' ': 'spaces'}).get(separator, repr(separator))}{f', {wide}' if wide else ''}"
     return Table(name, form, header, text.batches, decoder)
+
+
+def _fixed_length(cells: list[str]) -> int:
+    is_fixed = len(cells) >= _TELLING_CELLS and len(set(map(len, cells))) == 1
+    return len(cells[0]) if is_fixed and all(_DATE_OR_CODE.fullmatch(cell) for cell in cells) else 0
 
 
 def _refuse_other_content(name: str, start: bytes) -> None:

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from nowflow.schemas.errors import InputError
@@ -20,6 +21,12 @@ def test_folders_and_patterns_join_layouts_that_differ(line_list, saved_as, writ
     extract = read(*(tmp_path / entry for entry in entries))
     assert triangle(extract.counts) == triangle(line_list)
     assert [file.name for file in extract.inputs] == ["cases.csv", "cases.dbf"]
+
+
+def test_partitioned_parquet_takes_columns_from_its_folders(line_list, read, triangle, tmp_path):
+    table = pd.concat([line_list[:20].assign(region=region) for region in ("São João", "Pôrto")], ignore_index=True)
+    table.to_parquet(tmp_path, partition_cols=["region"], index=False)
+    assert triangle(read(tmp_path).counts) == triangle(table)
 
 
 def test_files_of_one_name_are_told_apart(line_list, write, read):

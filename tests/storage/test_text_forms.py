@@ -99,6 +99,21 @@ def test_faults_are_given_by_their_lines_in_the_file(write, read):
     assert extract.rows_used == 3
 
 
+def test_two_stray_quotes_swallow_no_rows(write, read):
+    rows = [f"a,2021-01-04,2021-01-05,{note}\n" for note in ('"tall', "", "", 'scar of 5"', "")]
+    assert read(write(HEADER + "".join(rows))).rows_used == 5
+
+
+def test_rows_over_several_lines_keep_the_lines_of_later_faults(write, read):
+    rows = ['a,2021-01-04,2021-01-05,"fever, cough, rash, pain\n\nbetter"\n', "a,,2021-01-05,\n"] * 2
+    assert read(write(HEADER + "".join(rows))).faults["line"].tolist() == [5, 9]
+
+
+def test_a_file_that_stops_within_its_last_date_was_cut_short(line_list, write, read):
+    with pytest.raises(InputError, match=r"line 301.*cut short"):
+        read(write(text(line_list)[:-2]))
+
+
 @settings(suppress_health_check=list(HealthCheck))
 @given(notes=st.lists(st.text('ab ,;"\n\ré', max_size=8), min_size=1, max_size=25), block=st.integers(20, 300))
 def test_blocks_may_end_anywhere_in_any_sound_csv(line_list, write, read, triangle, monkeypatch, notes, block):
