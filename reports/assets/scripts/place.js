@@ -1,6 +1,8 @@
 // The figures of one place. A chart needs its width, so each is drawn once its frame is in the page.
 
 const pending = new Map();
+// A collapsed window or preview pane has no width to draw in. The SVG scales to whatever it gets.
+const NARROWEST = 140;
 
 function frame(name, description, draw) {
   const node = element("div", { role: "img", "aria-label": description, "data-chart": name });
@@ -10,7 +12,7 @@ function frame(name, description, draw) {
 
 function mount(container, ...children) {
   container.replaceChildren(...children.filter(Boolean));
-  const widths = [...pending.keys()].map((node) => node.clientWidth);
+  const widths = [...pending.keys()].map((node) => Math.max(node.clientWidth, NARROWEST));
   [...pending].forEach(([node, draw], index) => node.append(draw(widths[index])));
   pending.clear();
 }
