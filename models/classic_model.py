@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
@@ -65,7 +66,9 @@ def _model(data: ClassicData, walk_order: int, zero_inflated: bool) -> None:
     if zero_inflated:
         gate = hyperparameter("zero_share", dist.Beta(1.0, 4.0), 0.05)
         observe(_zero_inflated, log_mean, size, gate, values=data.counts, mask=data.fitted)
-        record_pending((1 - gate) * jnp.exp(log_mean), (1 / size + gate) / (1 - gate), data.pending)
+        mean, overdispersion = (1 - gate) * jnp.exp(log_mean), (1 / size + gate) / (1 - gate)
     else:
         observe(negative_binomial, log_mean, size, values=data.counts, mask=data.fitted)
-        record_pending(jnp.exp(log_mean), 1 / size, data.pending)
+        mean, overdispersion = jnp.exp(log_mean), 1 / size
+    numpyro.deterministic("mean", mean)
+    record_pending(mean, overdispersion, data.pending)

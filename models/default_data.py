@@ -1,31 +1,101 @@
-"""The default model's priors, and its input for one series."""
+"""The default model's input for one series."""
 
-from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from ..schemas.calendar import weekdays
-from .default_model import Priors, Series
-from .disruptions import disrupted
+from .default_model import Effect, Series
+from .default_priors import Priors, priors_for
+from .disruptions import disrupted, outages
 from .grid import Grid
 from .series_fit import Offsets
 
-WEEKLY = Priors(growth=.08,noise=.03,shock=.2,drift=.1,early=.2,tilt=.2,baseline=.8,log_sd=.4,growth_memory=.8,level_memory=1.,drift_memory=.8,early_memory=.95,shock_memory=0.,noise_memory=0.,early_reach=1.5,tilt_reach=5.,speed=1.,size=50.,size_slope=-1.,normalise=0.,shock_reach=2.5,weekday=.4,tilt_memory=0.,drift_reach=1e3,tail=1.,first_sd=1.,size_sd=1.5)
-BELOW = dict(growth=.04,baseline=.4,speed=.5,size=20.,early=.1)
-DAILY = dict(growth=.01,growth_memory=.95,drift=.04,early=.04,drift_memory=.97,early_memory=.97,early_reach=5.,tilt_reach=10.)
+# Report periods after the last onset period that have effects of their own. Later ones repeat the last.
+FUTURE_REPORTS = 3
+FIRST_DAYS = 3
+# A series with fewer cases than this in a week, on average, cannot learn its own scales, or more than outlines.
+SMALL_WEEKLY_CASES = 15
+OUTLINE_VALUES = {"growth": 3, "noise": 12, "baseline": 3, "drift": 4, "shock": 12, "tilt": 6, "early": 2}
 
 
 def default_data(grid: Grid, cells: np.ndarray, above: Offsets | None, mean_above: np.ndarray | None) -> Series:
-    rows, columns = grid.shape
-    cases = (cells * grid.fitted).sum() + 0.5
-    priors = WEEKLY if above is None else WEEKLY._replace(**BELOW)
-    if not grid.weekly:
-        priors = priors._replace(**DAILY)
+    """`above` and `mean_above` are the fit from which the series departs; the total has none."""
+    cases, periods = (cells * grid.fitted).sum(), grid.fitted.any(axis=1).sum()
+    weekly_cases = cases / periods * 7 / grid.calendar.period_days
     if above is None or mean_above is None:
-        level = np.full(rows, np.log(cases / grid.fitted.any(axis=1).sum()))
-        log_rate = np.broadcast_to(np.log(grid.vague_hazards + 1e-6), grid.shape)
+        small = False
+        level = np.full(len(cells), np.log((cases + 0.5) / periods))
+        log_hazard = np.broadcast_to(np.log(grid.vague_hazards + 1e-6), grid.shape)
     else:
-        level, log_rate = above.level + np.log(cases / (mean_above * grid.fitted).sum()), above.log_rate
-    days = grid.calendar.start(grid.horizons[0] + np.arange(rows + columns))
-    weekday = np.eye(7)[weekdays(days)][:, : 0 if grid.weekly else 7]
-    return Series(cells.astype(float), grid.fitted, grid.pending[-grid.open_rows :], grid.reach, grid.column_delays, level, log_rate, disrupted(grid, cells), weekday, priors)
+        small = weekly_cases < SMALL_WEEKLY_CASES and not outages(grid, cells).any()
+        level = above.level + np.log((cases + 0.5) / (mean_above * grid.fitted).sum())
+        log_hazard = above.log_hazard
+
+    priors, delay = priors_for(grid.weekly, above is not None, small), grid.column_delays
+    first_weekday = None if grid.weekly else int(weekdays(grid.calendar.start(grid.horizons[0])))
+    effects = _effects(priors, len(cells), tuple(delay), first_weekday, small)
+    steadiness = max(weekly_cases / priors.ref, 1) ** priors.steadying
+    return Series(
+        counts=cells.astype(float),
+        fitted=grid.fitted,
+        pending=grid.pending[-grid.open_rows :],
+        reach=grid.reach,
+        delay=delay,
+        level_offset=level,
+        hazard_offset=log_hazard,
+        effects=effects | {"growth": Effect(effects["growth"].basis, priors.growth / steadiness)} | {n: Effect(effects[n].basis, effects[n].scale / max(weekly_cases / priors.ref, 1) ** priors.st2) for n in ("drift","shock","tilt")},
+        profiles={
+            "shock": np.exp(-delay / priors.shock_fades),
+            "tilt": -np.expm1(-delay / priors.tilt_sets_in),
+            "early": np.exp(-delay / priors.early_fades),
+        },
+        size=priors.size,
+        disrupted=None if small else np.pad(disrupted(grid, cells), (0, FUTURE_REPORTS)),
+        scale_log_sd=priors.scale_log_sd,
+    )
+
+
+@lru_cache(maxsize=16)
+def _effects(
+    priors: Priors, rows: int, delays: tuple[float, ...], first_weekday: int | None, small: bool
+) -> dict[str, Effect]:
+    columns, reports = len(delays), rows + FUTURE_REPORTS
+    trend = np.tri(rows) @ _autoregressive(priors.growth_memory, rows)
+    walk = np.tri(columns, columns - 1, -1) / (1 + np.array(delays[:-1]))
+    bases = {
+        "intercept": np.ones((rows, 1)),
+        "growth": trend - trend.mean(axis=0),
+        "noise": _autoregressive(priors.noise_memory, rows),
+        "speed": np.ones((columns, 1)),
+        "baseline": walk - walk[1],
+        "drift": _autoregressive(priors.drift_memory, reports),
+        "shock": np.eye(reports),
+        "tilt": np.eye(reports),
+        "early": _autoregressive(priors.early_memory, rows),
+    }
+    if small:
+        bases |= {name: _outline(bases[name], values, name != "baseline") for name, values in OUTLINE_VALUES.items()}
+    effects = {name: Effect(basis, getattr(priors, name)) for name, basis in bases.items()}
+    if first_weekday is None:
+        return effects
+    weekday = np.eye(7)[(first_weekday + np.arange(rows + columns)) % 7]
+    return effects | {
+        "onset_weekday": Effect(weekday[:rows], priors.weekday),
+        "report_weekday": Effect(weekday, 2 * priors.weekday),
+        "first_days": Effect(np.kron(weekday[:rows], np.eye(columns, FIRST_DAYS)), priors.weekday / 2),
+    }
+
+
+def _autoregressive(memory: float, size: int) -> np.ndarray:
+    """Turns independent innovations into a stationary AR(1) process."""
+    lag = np.subtract.outer(np.arange(size), np.arange(size))
+    weights = np.tril(memory ** np.abs(lag))
+    weights[:, 0] /= np.sqrt(1 - memory**2)
+    return weights
+
+
+def _outline(basis: np.ndarray, values: int, in_time: bool) -> np.ndarray:
+    """The effect's leading principal components, weighted toward the latest periods or the first delays."""
+    weights = np.geomspace(0.1, 1, len(basis))[:: 1 if in_time else -1]
+    return basis @ np.linalg.svd(weights[:, None] * basis, full_matrices=False)[2][:values].T

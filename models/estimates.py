@@ -34,10 +34,10 @@ def gather(problem: Problem, fits: Iterable[tuple[int, int, SeriesFit]], held: n
     to_come: dict[tuple[int, int], np.ndarray] = {}
     for place, age, fit in fits:
         statuses[place, age], diagnostics[place, age] = fit.status, fit.diagnostics
-        mean[place, age] = fit.mean
+        mean[place, age, -len(fit.mean) :] = fit.mean
         if place >= first_leaf and (age or ages == 1):
             known = (problem.cells[place, age] * problem.grid.pending).sum(axis=1) + held[place, age]
-            rates = _beyond_known(problem.grid, fit, known)
+            rates = _beyond_known(problem.grid, fit.rates, mean[place, age], known)
             to_come[place, age] = _compact(problem.generator(place, age, "counts").poisson(rates))
 
     def add_up(whole: tuple[int, int], parts: list[tuple[int, int]]) -> None:
@@ -59,12 +59,12 @@ def gather(problem: Problem, fits: Iterable[tuple[int, int, SeriesFit]], held: n
     return Estimates(list(statuses.values()), list(diagnostics.values()), by_series, [to_come[key] for key in statuses])
 
 
-def _beyond_known(grid: Grid, fit: SeriesFit, known: np.ndarray) -> np.ndarray:
+def _beyond_known(grid: Grid, rates: np.ndarray, mean: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Take trimmed and held reports off the rates, but never what is due after `as_of`."""
-    rates = np.minimum(fit.rates, 1e15)  # a far forecast can pass what NumPy's sampler takes
+    rates = np.minimum(rates, 1e15)  # a far forecast can pass what NumPy's sampler takes
     if not known.any():
         return rates
-    pending = fit.mean * grid.pending
+    pending = mean * grid.pending
     future_share = (pending * (grid.report_age < 0)).sum(axis=1) / (pending.sum(axis=1) + 1e-30)
     floor = rates * future_share[-grid.open_rows :, None] if grid.trim else 0
     return np.maximum(rates - known[-grid.open_rows :, None].clip(min=0), floor)

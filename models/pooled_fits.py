@@ -22,10 +22,14 @@ from .projection import fallback_fit, ladder_shares
 from .series_fit import Offsets, Problem, SeriesFit, checked_rates, fit_diagnostics
 from .triangles import without_revisions
 
+# Delays drift, so older periods would only cost time. A window that the user sets is fitted whole.
+FIT_BEYOND_DELAY = {"week": 8, "day": 21}
 # Age groups are fitted for this many places at a time, which bounds the draws held in memory.
 PLACES_PER_WAVE = 256
 # The cases that a series with none is expected to have had: the mean under Jeffreys' prior.
 EMPTY_SERIES_CASES = 0.5
+# Chance outweighs the uncertainty of a small series' fit, so each of its latent draws can serve several of the counts'.
+SMALL_SERIES_DRAWS = 250
 
 
 class Request(NamedTuple):
@@ -44,6 +48,7 @@ class RequestBatch:
 
 def fit_pooled(problem: Problem, mapper: Mapper) -> Iterator[tuple[int, int, SeriesFit]]:
     """Yield the place, age and fit of every series."""
+    problem = _recent(problem)
     parent, only_child = problem.hierarchy.parent, problem.hierarchy.only_children()
     above: dict[int, list[SeriesFit]] = {}  # [place][age], for the level above
     for tier in problem.hierarchy.tiers:
@@ -57,6 +62,12 @@ def fit_pooled(problem: Problem, mapper: Mapper) -> Iterator[tuple[int, int, Ser
                 if tier is not problem.hierarchy.leaves:
                     level[place] = by_age
         above = level
+
+
+def _recent(problem: Problem) -> Problem:
+    grid, settings = problem.grid, problem.settings
+    window = settings.window or min(grid.window, grid.max_delay + grid.trim + FIT_BEYOND_DELAY[settings.timestep])
+    return replace(problem, grid=replace(grid, window=window), cells=problem.cells[:, :, grid.window - window :])
 
 
 def _fit_all_ages(
@@ -132,13 +143,13 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
         if (request.cells * grid.fitted).any()
     }
     posteriors = {}
-    for form in {data.form for data in datasets.values()}:
-        chosen = [index for index, data in datasets.items() if data.form == form]
+    for small in (False, True):
+        chosen = [index for index, data in datasets.items() if (data.disrupted is None) == small]
         fitted = FITTERS[settings.inference](
             default_model,
             [datasets[index] for index in chosen],
             [generators[index] for index in chosen],
-            settings.draws,
+            min(settings.draws, SMALL_SERIES_DRAWS) if small else settings.draws,
             PENDING_SITES,
             settings.criteria,
         )
@@ -151,12 +162,12 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
             continue
         posterior = posteriors[index]
         diagnostics = fit_diagnostics(posterior, settings.inference)
-        moments = tuple(posterior.draws[site] for site in PENDING_SITES)
+        moments = tuple(np.resize(posterior.draws[site], (settings.draws, grid.open_rows)) for site in PENDING_SITES)
         rates = checked_rates(grid, request.cells, posterior.converged, moments, generator)
         if isinstance(rates, str):
             fits.append(_fallback(batch, request, generator, diagnostics | {"converged": False, "note": rates}))
         else:
-            offsets = Offsets(posterior.point["level"], posterior.point["log_rate"])
+            offsets = Offsets(posterior.point["level"], posterior.point["log_hazard"])
             status = "fit" if request.above is None else "pooled"
             fits.append(SeriesFit(status, rates, posterior.point["mean"], diagnostics, offsets))
     return fits

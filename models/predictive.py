@@ -18,7 +18,6 @@ def negative_binomial(log_mean: Array, size: Array) -> dist.Distribution:
 
 def record_pending(mean: Array, overdispersion: ArrayLike, pending: np.ndarray) -> None:
     """Sum the `pending` cells [open row, column] of `mean` [..., row, column], and their variance beyond Poisson's."""
-    numpyro.deterministic("mean", mean)
     mean = mean[..., -len(pending) :, :] * pending
     numpyro.deterministic("pending_mean", mean.sum(axis=-1))
     numpyro.deterministic("pending_variance", (mean**2 * overdispersion).sum(axis=-1))

@@ -20,14 +20,14 @@ class Offsets(NamedTuple):
     """A fitted curve and delays, from which the series below depart."""
 
     level: np.ndarray  # [row]
-    log_rate: np.ndarray  # [row, column]
+    log_hazard: np.ndarray  # [row, column]
 
 
 @dataclass(frozen=True)
 class SeriesFit:
     status: str
     rates: np.ndarray  # [open row, draw]: Poisson rates of the reports still to come
-    mean: np.ndarray  # [row, column]: expected counts
+    mean: np.ndarray  # [row, column]: expected counts, of the last rows where only those were fitted
     diagnostics: dict[str, Any] = field(default_factory=dict)  # columns of the diagnostics table
     offsets: Offsets | None = None
 
