@@ -39,55 +39,67 @@ def _listed(values: Any) -> str:
 class SourceSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
-    files: list[str] = Field([], description="The source: files, folders, patterns such as data/*.csv, or URLs.")
+    files: list[str] = Field(
+        default=[], description="The source: files, folders, patterns such as data/*.csv, or URLs."
+    )
     preset: Literal["sivep", "sinan", "none"] | None = Field(
-        None, description="The system that the source comes from. By default it is recognised from the header."
+        default=None, description="The system that the source comes from. By default it is recognised from the header."
     )
-    onset: str | None = Field(None, description="The column of onset dates, or of a series' dates.")
-    report: str | None = Field(None, description="The column of the dates on which cases reached the system.")
-    region: str | None = Field(None, description="The column of regions; 'none' takes the source as one region.")
-    region_name: str | None = Field(None, description="The column of the regions' names.")
+    onset: str | None = Field(default=None, description="The column of onset dates, or of a series' dates.")
+    report: str | None = Field(default=None, description="The column of the dates on which cases reached the system.")
+    region: str | None = Field(
+        default=None, description="The column of regions; 'none' takes the source as one region."
+    )
+    region_name: str | None = Field(default=None, description="The column of the regions' names.")
     regions: Path | None = Field(
-        None, description="A table of regions: region, name, population, then the levels above, finest first."
+        default=None, description="A table of regions: region, name, population, then the levels above, finest first."
     )
-    count: str | None = Field(None, description="The column of case counts; 'none' takes each row as one case.")
+    count: str | None = Field(default=None, description="The column of case counts; 'none' takes each row as one case.")
     cumulative: bool | None = Field(
-        None, description="The counts are totals so far, not new reports. By default only dated files are."
+        default=None, description="The counts are totals so far, not new reports. By default only dated files are."
     )
-    deaths: str | None = Field(None, description="The column of death counts, in a series of cases and deaths.")
-    age: str | None = Field(None, description="The column of ages or age groups. Naming it asks for results by age.")
+    deaths: str | None = Field(default=None, description="The column of death counts, in a series of cases and deaths.")
+    age: str | None = Field(
+        default=None, description="The column of ages or age groups. Naming it asks for results by age."
+    )
     age_groups: str | None = Field(
-        None, description="Results by age: si-pni, 5 or 10 years, or the groups' first ages, such as 0,18,60."
+        default=None, description="Results by age: si-pni, 5 or 10 years, or the groups' first ages, such as 0,18,60."
     )
     filter: list[str] = Field(
-        [],
+        default=[],
         description="Keep rows with COLUMN=A,B or COLUMN!=A,B, or a preset's filter: covid19, influenza, infogripe, "
         "not_discarded. Repeat it to require several.",
     )
-    event: Literal["onset", "death"] = Field("onset", description="Count cases by onset, or deaths by date of death.")
-    outcome: str | None = Field(None, description="The column of outcomes.")
-    outcome_date: str | None = Field(None, description="The column of the dates of death or recovery.")
-    death_date: str | None = Field(None, description="The column of dates of death, if it alone says who died.")
-    outcome_report_date: str | None = Field(
-        None, description="The column of the dates on which outcomes reached the system, or cases were closed."
+    event: Literal["onset", "death"] = Field(
+        default="onset", description="Count cases by onset, or deaths by date of death."
     )
-    death_codes: list[str] = Field([], description="The outcomes that mean death from the disease.")
-    recovered_codes: list[str] = Field([], description="The outcomes that mean recovery.")
-    other_death_codes: list[str] = Field([], description="The outcomes that mean death from another cause.")
+    outcome: str | None = Field(default=None, description="The column of outcomes.")
+    outcome_date: str | None = Field(default=None, description="The column of the dates of death or recovery.")
+    death_date: str | None = Field(default=None, description="The column of dates of death, if it alone says who died.")
+    outcome_report_date: str | None = Field(
+        default=None, description="The column of the dates on which outcomes reached the system, or cases were closed."
+    )
+    death_codes: list[str] = Field(default=[], description="The outcomes that mean death from the disease.")
+    recovered_codes: list[str] = Field(default=[], description="The outcomes that mean recovery.")
+    other_death_codes: list[str] = Field(default=[], description="The outcomes that mean death from another cause.")
     record_id: list[str] = Field(
-        [], description="The columns that identify a record, so that overlapping extracts count it once."
+        default=[], description="The columns that identify a record, so that overlapping extracts count it once."
     )
     date_order: DateOrder | None = Field(
-        None, description="How to read 01/02/2024. By default the file's other dates, then the preset, decide."
+        default=None, description="How to read 01/02/2024. By default the file's other dates, then the preset, decide."
     )
-    encoding: str | None = Field(None, description="The text encoding, such as cp1250. By default it is detected.")
-    separator: str | None = Field(None, description="The character between fields, or 'tab'. By default detected.")
-    sheet: list[str] = Field([], description="The worksheets, or the tables of an .rda file, to read.")
-    download_timeout: float = Field(60, gt=0, description="Seconds that a download may stay silent.")
-    max_file_gb: float = Field(20, gt=0, description="Refuse a file or download larger than this.")
-    max_unpacked_gb: float = Field(50, gt=0, description="Refuse a file that unpacks to more than this.")
-    max_regions: int = Field(20_000, ge=1, description="Refuse a source with more regions than this.")
-    max_years: int = Field(60, ge=1, description="Refuse a source whose dates span more years than this.")
+    encoding: str | None = Field(
+        default=None, description="The text encoding, such as cp1250. By default it is detected."
+    )
+    separator: str | None = Field(
+        default=None, description="The character between fields, or 'tab'. By default detected."
+    )
+    sheet: list[str] = Field(default=[], description="The worksheets, or the tables of an .rda file, to read.")
+    download_timeout: float = Field(default=60, gt=0, description="Seconds that a download may stay silent.")
+    max_file_gb: float = Field(default=20, gt=0, description="Refuse a file or download larger than this.")
+    max_unpacked_gb: float = Field(default=50, gt=0, description="Refuse a file that unpacks to more than this.")
+    max_regions: int = Field(default=20_000, ge=1, description="Refuse a source with more regions than this.")
+    max_years: int = Field(default=60, ge=1, description="Refuse a source whose dates span more years than this.")
 
     @field_validator(
         *("filter", "death_codes", "recovered_codes", "other_death_codes", "record_id", "sheet"), mode="before"

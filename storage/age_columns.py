@@ -11,7 +11,7 @@ from ..schemas.inputs import UNKNOWN
 from ..schemas.source_settings import SourceSettings, age_edges
 from .cell_text import code_of, column_key, key_of, number_of, unaccented
 from .layouts import Layout, subtotal_rows
-from .presets import TOTAL_WORDS
+from .presets import SINAN, TOTAL_WORDS
 from .records import Vocabulary
 
 _MOST_GROUPS = 130
@@ -55,6 +55,8 @@ class AgeReader:
     def _years(self, text: str) -> float:
         if worded := re.fullmatch(r"([0-9]+) ?([hdmay])[a-z]*\.?", unaccented(text).lower()):
             return int(worded[1]) * _UNIT_INITIALS[worded[2]]
+        if self._has_unit_digit and self._layout.preset is SINAN:
+            text = re.sub(r"^([1-4])[., ]([0-9]{3})$", r"\1\2", text)  # formatted by a spreadsheet
         number = number_of(text)
         if number is None or not np.isfinite(number):
             return np.nan

@@ -60,9 +60,8 @@ class Cleaner:
         outcome, death_day, recorded = self._outcomes(columns, onset, report)
         amounts, unreadable_count = _amounts(columns, size)
         kept = self._passes_filters(batch)
-        self.tally.update(
-            rows=size, onset_dates=np.sum(onset >= EARLIEST_DAY), report_dates=np.sum(report >= EARLIEST_DAY)
-        )
+        self.tally["rows"] += size
+        self._count(onset_dates=onset >= EARLIEST_DAY, report_dates=report >= EARLIEST_DAY)
         missing_onset = "missing_onset"
         if self._settings.event == "death":
             died = outcome == DEATH
@@ -99,6 +98,9 @@ class Cleaner:
             records["id"] = combined_ids([self._id_part(batch, position) for position in layout.record_id])
         return pd.DataFrame(records, copy=False)
 
+    def _count(self, **findings: np.ndarray) -> None:
+        self.tally.update({name: int(rows.sum()) for name, rows in findings.items()})
+
     def _onsets_and_reports(self, columns: _Columns) -> tuple[np.ndarray, np.ndarray]:
         onset = self.dates.days(columns["onset"])
         if "report" in columns:
@@ -116,7 +118,7 @@ class Cleaner:
 
         if "outcome" in columns:
             outcome = map_texts(columns["outcome"], self._outcome_number, np.int8)
-            self.tally.update(unclear_outcomes=np.sum(outcome == _NOT_UNDERSTOOD), deaths=np.sum(outcome == DEATH))
+            self._count(unclear_outcomes=outcome == _NOT_UNDERSTOOD, deaths=outcome == DEATH)
             outcome = outcome.clip(0)
         elif "death_date" in columns:
             outcome = map_texts(columns["death_date"], lambda text: DEATH * bool(code_of(text)), np.int8)

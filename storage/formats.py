@@ -87,7 +87,7 @@ class TableFinder:
 
     def tables(self, name: str, path: Path) -> list[Table]:
         with _explained(name):
-            found = self._tables(name, partial(path.open, "rb"), path, 0)
+            found = self._tables(name, lambda: path.open("rb"), path, 0)
         return [replace(table, batches=partial(_explained_batches, table)) for table in found]
 
     def _tables(self, name: str, opener: Opener, path: Path | None, depth: int) -> list[Table]:

@@ -65,7 +65,8 @@ def _text_columns(path: Path, settings: SourceSettings, known: set[str], scratch
     named = {at: name for at, name in named.items() if not name.startswith(("unnamed_", "index_level_"))}
     if not named or len(set(named.values())) < len(named):
         raise InputError(f"The columns of {path.name} do not each have a name of their own. Correct its header.")
-    parts, malformed = [], []
+    parts: list[pd.DataFrame] = []
+    malformed: list[int] = []
     for batch in tables[0].batches(list(named)):
         malformed += batch.malformed
         texts = {name: list(map(code_of, batch.columns[at].to_pylist())) for at, name in named.items()}

@@ -44,10 +44,10 @@ def _read(settings: SourceSettings, *, for_a_release: bool) -> Source:
         finder = TableFinder(settings, known_columns(settings), scratch)
         tables = [finder.tables(file.name, file.path) for file in files]
         layouts = layouts_of([table for of_file in tables for table in of_file], settings)
-        region_column = next((layout.column("region") for layout in layouts if "region" in layout.roles), None)
-        if settings.regions and region_column is None:
+        region_column = next((layout.column("region") for layout in layouts if "region" in layout.roles), "")
+        if settings.regions and not region_column:
             raise InputError(f"--regions needs the region of each row of {files[0].name}. Name it with --region.")
-        listed = settings.regions and read_region_table(settings.regions, settings, region_column or "", scratch)
+        listed = read_region_table(settings.regions, settings, region_column, scratch) if settings.regions else None
         may_repeat = len({file.path.stat().st_size for file in files}) < len(files)
         hashing = hasher.map(SourceFile.described, files if for_a_release or may_repeat else [])
         labels = Labels(layouts)
@@ -89,7 +89,7 @@ def _each_file_once(
 
     return [
         reading if is_first(reading.layout, file) else as_duplicate(reading)
-        for reading, file in zip(readings, np.repeat(np.arange(len(inputs)), tables), strict=True)
+        for reading, file in zip(readings, np.repeat(np.arange(len(inputs)), tables).tolist(), strict=True)
     ]
 
 
@@ -140,7 +140,7 @@ def _require_usable_rows(records: pd.DataFrame, faults: pd.DataFrame, name: str,
 def _judge_outcomes(readings: list[TableReading], settings: SourceSettings) -> tuple[bool, list[Notice]]:
     """Outcomes in which no death is recognised, beside values that are not understood, would give a risk of zero."""
     coded = [reading for reading in readings if "outcome" in reading.layout.roles]
-    unclear, deaths = (sum(int(one.cleaner.tally[name]) for one in coded) for name in ("unclear_outcomes", "deaths"))
+    unclear, deaths = (sum(one.cleaner.tally[name] for one in coded) for name in ("unclear_outcomes", "deaths"))
     usable = settings.event == "onset"
     if not unclear:
         return usable, []

@@ -38,7 +38,7 @@ class Decoder:
     def __init__(self, declared: str | None = None) -> None:
         self._declared = None if (declared or "utf").startswith("utf") else declared
         self.code_page = self._declared
-        self.is_doubtful = False  # no usual code page gave likely words
+        self.is_doubtful = False  # some text fits none of the usual code pages
 
     def texts(self, values: pa.Array) -> pa.Array:
         if not self._declared:
@@ -54,7 +54,8 @@ class Decoder:
             pages = (self.code_page or _CODE_PAGES[0], *_CODE_PAGES)
             oddities = {page: len(_ODDITY.findall(sample.decode(page, "replace"))) for page in pages}
             self.code_page = min(oddities, key=oddities.__getitem__)
-            self.is_doubtful |= oddities[self.code_page] > max(1, sum(byte > 127 for byte in sample) / 3)
+            # Latin words have an accented letter or two in a row, and other scripts have nothing else.
+            self.is_doubtful |= re.search(rb"[\x80-\xff]{4}", sample) is not None
         return [
             value.decode(self.code_page or "utf-8", "replace") if text is None else text
             for value, text in zip(values, texts, strict=True)

@@ -109,6 +109,22 @@ def _zipped(content, suffix):
     return _buffered(save)
 
 
+def _ods(table):
+    def cell(value):
+        if isinstance(value, pd.Timestamp):
+            return f'<table:table-cell office:value-type="date" office:date-value="{value.date()}"/>'
+        return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+
+    def save(buffer):
+        rows = (f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in [table, *table.to_numpy()])
+        with zipfile.ZipFile(buffer, "w") as archive:
+            archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+            archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+            archive.writestr("content.xml", f'<table:table table:name="cases">{"".join(rows)}</table:table>')
+
+    return _buffered(save)
+
+
 def _dbf(table):
     kinds = ["D" if table[name].dtype.kind == "M" else "C" for name in table]
     texts = [
@@ -158,6 +174,7 @@ _WRITERS = {
     "tsv": lambda table: table.to_csv(index=False, lineterminator="\n", sep="\t").encode(),
     "parquet": lambda table: table.to_parquet(),
     "xlsx": lambda table: _buffered(lambda buffer: table.to_excel(buffer, index=False, engine="xlsxwriter")),
+    "ods": _ods,
     "dbf": _dbf,
     "dbc": _dbc,
     "rds": lambda table: _r(table, "rds"),

@@ -18,7 +18,7 @@ FORMATS = ["csv", "tsv", "parquet", "xlsx", "dbf", "dbc", "rds", "rda"]
 PACKED = ["csv.gz", "tsv.xz", "csv.bz2", "csv.zip", "dbf.zip", "dbc.zip", "xlsx.zip", "parquet.gz", "csv.gz.zip"]
 
 
-@pytest.mark.parametrize("suffix", FORMATS + PACKED)
+@pytest.mark.parametrize("suffix", [*FORMATS, "ods", *PACKED])
 def test_every_format_gives_the_same_triangle(line_list, saved_as, write, read, triangle, suffix):
     extract = read(write(saved_as(line_list, suffix), f"cases.{suffix}"))
     assert triangle(extract.counts) == triangle(line_list)

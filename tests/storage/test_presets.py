@@ -60,7 +60,7 @@ def test_sivep_ages_have_their_unit_beside_them(write, read):
 
 
 def test_sinan_ages_have_their_unit_in_the_first_digit(write, read):
-    file = write(datasus(NU_IDADE_N=[1020, 2020, 3011, 4004, 4018, 4101, 9999], ID_AGRAVO="A90"))
+    file = write(datasus(NU_IDADE_N=[1020, 2020, 3011, 4004, "4.018", 4101, 9999], ID_AGRAVO="A90"))
     assert by(read(file, age_groups="si-pni").counts, "age_group") == {"0-4": 4, "18-29": 1, "90+": 1, "unknown": 1}
 
 

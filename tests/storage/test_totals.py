@@ -104,6 +104,20 @@ def test_days_with_no_release_are_closed_up_to_as_of(line_list, write, read):
     assert closed == ((date(2020, 11, 21), date(2020, 11, 22)), (date(2020, 11, 28), date(2020, 11, 29)))
 
 
+def test_a_first_lump_and_a_skipped_release_leave_the_nowcast_near_the_truth(write, read, tmp_path):
+    from nowflow.models import nowcast, simulate_line_list
+
+    cases = simulate_line_list(regions=1, cases=20_000, end=SATURDAYS[-1].date(), report_delay=12).cases
+    for day in SATURDAYS[4:].delete(-2):
+        write(release(cases, day), f"{day.date()}.csv")
+    extract = read(tmp_path)
+    summary = nowcast(extract.counts, as_of=extract.as_of, closed=extract.closed, draws=200).summary
+    recent = summary[(summary["level"] == "total") & summary["horizon"].between(-3, -1)]
+    truth = [cases["onset_date"].between(day, day + pd.Timedelta(days=6)).sum() for day in recent["period_start"]]
+    assert recent["reported"].iloc[-1] < 0.7 * truth[-1]
+    assert recent["median"].tolist() == pytest.approx(truth, rel=0.15)
+
+
 def test_a_column_of_releases_needs_its_meaning_declared(write, read):
     with pytest.raises(InputError, match=r"--cumulative.*--no-cumulative"):
         read(write("dt_start,dt_release,cases\n2021-01-04,2021-01-05,3\n"))
