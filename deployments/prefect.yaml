@@ -3,6 +3,7 @@
 #   prefect worker start --pool nowflow --type process
 #   prefect deploy --all --prefect-file prefect.yaml
 #
+# Set DO_NOT_TRACK=1 for these two commands, which are Prefect's own and would otherwise report their use.
 # The worker's environment needs nowflow installed, and must reach the source and the folder of releases.
 
 name: nowflow

@@ -47,7 +47,7 @@ def register(runner: Runner, settings: Settings, newest_release: date | None) ->
 
     weekly = deploy(weekly_flow, settings.schedule)
     deploy(backfill_flow, None)
-    deploy(evaluation_flow, settings.evaluation_schedule)
+    deploy(evaluation_flow, None if settings.evaluation_schedule == "none" else settings.evaluation_schedule)
     now = datetime.now(ZoneInfo(zone))
     slot = next(CronSim(settings.schedule, now, reverse=True), None)
     # The run of a slot stands for one of the seven days before it.

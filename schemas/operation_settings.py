@@ -6,7 +6,7 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from .errors import InputError
 
@@ -94,7 +94,7 @@ class ServeSettings(BaseModel):
 
     name: str | None = Field(None, description="Names the deployments and runs. By default from the settings file.")
     schedule: str = Field("0 6 * * 1", description="When the weekly run starts, in cron's notation.")
-    evaluation_schedule: str = Field("0 12 * * 1", description="When past releases are scored, in cron's notation.")
+    evaluation_schedule: str = Field("0 12 * * 1", description="When past releases are scored; 'none' for never.")
     timezone: str | None = Field(
         None, description="The schedules' time zone, such as America/Sao_Paulo. By default this machine's."
     )
@@ -104,7 +104,9 @@ class ServeSettings(BaseModel):
 
     @field_validator("schedule", "evaluation_schedule")
     @classmethod
-    def _is_cron(cls, text: str) -> str:
+    def _is_cron(cls, text: str, field: ValidationInfo) -> str:
+        if (field.field_name, text) == ("evaluation_schedule", "none"):
+            return text
         try:
             next(CronSim(text, datetime.now()))
         except (CronSimError, StopIteration):

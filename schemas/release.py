@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 import pandera.pandas as pa
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from .calendar import Timestep, Weekday
 from .errors import Notice
@@ -43,32 +43,39 @@ class QualityResult(BaseModel):
 
 
 class Manifest(BaseModel):
-    format_version: int = FORMAT_VERSION
-    package_version: str
-    as_of: date
-    created_at: datetime
-    mode: Mode
-    title: str | None = None
-    simulated: bool = False
-    settings: dict[str, Any]
-    seed: int
-    timestep: Timestep
-    max_delay: int
-    inputs: list[InputFile]
-    rows_read: int
-    rows_used: int
-    excluded: dict[str, int]
-    last_report: date | None = None
-    quality: list[QualityResult] = []
-    notices: list[Notice] = []
-    no_fatality_reason: str | None = None
-    week_start: Weekday = "sunday"
-    tables: list[str] = []
-    definition: dict[str, str] = {}  # what makes this one source and case definition
-    fingerprint: str = ""  # of the inputs, the settings and the code
-    cases: int = 0  # reported by as_of
-    recent_cases: int = 0  # those of them with an onset in the last 8 weeks
-    seconds: dict[str, float] = {}  # wall time by stage
+    """How a release was made: the content of its `manifest.json`."""
+
+    format_version: int = Field(default=FORMAT_VERSION, description="Rises when an older nowflow could misread it.")
+    package_version: str = Field(description="The version of nowflow that made the release.")
+    as_of: date = Field(description="The last day whose reports are known.")
+    created_at: datetime = Field(description="When the release was made, in UTC.")
+    mode: Mode = Field(description="`live` for a run, `backfill` for a past week made afterwards.")
+    title: str | None = Field(default=None, description="What the cases are.")
+    simulated: bool = Field(default=False, description="Whether the source is simulated.")
+    settings: dict[str, Any] = Field(description="The settings that shaped it. URLs lack their password and query.")
+    seed: int = Field(description="The seed of the draws.")
+    timestep: Timestep = Field(description="The nowcast's period.")
+    max_delay: int = Field(description="The longest delay that the nowcast covers, in periods; 0 without a nowcast.")
+    inputs: list[InputFile] = Field(description="Each input's `name`, `sha256` and `bytes`.")
+    rows_read: int = Field(description="The source's rows: `rows_used` plus all of `excluded`.")
+    rows_used: int = Field(description="The rows behind the estimates.")
+    excluded: dict[str, int] = Field(description="The rows that were faulty or set aside, by reason.")
+    last_report: date | None = Field(default=None, description="The last day that the newest report covers.")
+    quality: list[QualityResult] = Field(
+        default=[], description="The gate's results: `check`, `outcome`, `observed`, `limit` and `message`."
+    )
+    notices: list[Notice] = Field(default=[], description="Caveats: `code`, `message` and the `values` in it.")
+    no_fatality_reason: str | None = Field(default=None, description="Why there is no fatality table.")
+    week_start: Weekday = Field(default="sunday", description="The first day of the release's weeks.")
+    tables: list[str] = Field(default=[], description="The tables that the release has.")
+    definition: dict[str, str] = Field(default={}, description="The source and case definition that its folder holds.")
+    fingerprint: str = Field(default="", description="A hash of the inputs, settings and code, for backfills.")
+    cases: int = Field(default=0, description="The cases reported by `as_of`, which the next run's gate compares.")
+    recent_cases: int = Field(default=0, description="Those of them with an onset in the last 8 weeks.")
+    seconds: dict[str, float] = Field(
+        default={},
+        description="Wall time of `read`, `gate`, `fit` and `bulletin`. `nowcast` and `fatality` overlap within `fit`.",
+    )
 
 
 @dataclass(frozen=True)

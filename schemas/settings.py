@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from .errors import InputError
@@ -21,19 +21,22 @@ __all__ = ["Settings", "load_settings"]
 SETTINGS_FILE = Path("nowflow.toml")
 
 
-# Pydantic lists the last parent's fields first, and Prefect's form follows it.
+# Pydantic lists the last parent's fields first, so Prefect's form starts with what one run is likely to change.
 class Settings(
     ServeSettings,
     EvaluationSettings,
-    BackfillSettings,
-    GateSettings,
     ReportSettings,
     FatalitySettings,
     NowcastSettings,
-    PublishSettings,
     SourceSettings,
+    GateSettings,
+    BackfillSettings,
+    PublishSettings,
 ):
     """What to read, how to estimate, and where and when to publish."""
+
+    # A default must equal the same value written out, as Prefect's form does, or finished weeks would look changed.
+    model_config = ConfigDict(validate_default=True)
 
     def values_of(self, group: type[BaseModel]) -> dict[str, Any]:
         """The settings that one of the parent models declares."""

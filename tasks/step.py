@@ -21,10 +21,16 @@ _LASTING_FAULTS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.E
 
 def step(function: Callable[P, R]) -> Task[P, R]:
     """Frames are neither hashed nor stored: that is slow, and would copy a source's data into Prefect's folder."""
+    name = function.__name__.replace("_", " ")
+
+    def dated_name(parameters: dict[str, Any]) -> str:
+        as_of = getattr(parameters.get("settings"), "as_of", None)
+        return f"{name}, {as_of}" if as_of else name
+
     return task(
         function,
-        name=function.__name__.replace("_", " "),
-        task_run_name=function.__name__.replace("_", " "),
+        name=name,
+        task_run_name=dated_name,
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(RETRY_DELAYS),
@@ -33,11 +39,11 @@ def step(function: Callable[P, R]) -> Task[P, R]:
     )
 
 
-def _may_pass(_task: Any, task_run: TaskRun, state: State) -> bool:
+def _may_pass(failed: Any, task_run: TaskRun, state: State) -> bool:
     """A network or a file share can come back. Bad input, a full disk or a bug would only fail again."""
     fault = state.data
     if not isinstance(fault, OSError) or fault.errno in _LASTING_FAULTS:
         return False
     if task_run.run_count <= len(RETRY_DELAYS):
-        warn(f"Trying to {task_run.name} again, after: {fault}")
+        warn(f"Trying to {failed.name} again, after: {fault}")
     return True

@@ -47,7 +47,7 @@ class Records:
 
         def finished():
             found = self.client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [run.id]}))
-            tasks = {task.name: task for task in found}
+            tasks = {task.name.partition(",")[0]: task for task in found}
             return last in tasks and tasks[last].state.is_final() and tasks
 
         return wait_until(finished)

@@ -13,7 +13,9 @@ from zoneinfo import ZoneInfo
 import httpx
 import psutil
 import pytest
+from prefect.settings import get_current_settings
 
+from nowflow import deployments
 from nowflow.flows import backfill_flow
 from nowflow.models import simulate_line_list
 from nowflow.storage import list_releases, read_manifest
@@ -25,9 +27,9 @@ WEEK = timedelta(weeks=1)
 
 
 @contextmanager
-def started(log, *arguments):
-    command = [Path(sys.executable).with_name("nowflow"), *map(str, arguments)]
-    with log.open("w") as output, psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT) as process:
+def started(log, program, *arguments, **options):
+    command = [Path(sys.executable).with_name(program), *map(str, arguments)]
+    with log.open("w") as output, psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, **options) as process:
         try:
             yield process
         finally:
@@ -48,7 +50,7 @@ def have_ended(processes):
 def test_a_killed_backfill_leaves_no_process_and_is_resumed(quick, source, tmp_path, eventually):
     settings, log = quick(from_=date(2025, 5, 17), to=date(2025, 6, 28)), tmp_path / "log"
     flags = "--from 2025-05-17 --to 2025-06-28 --model chain_ladder --no-fatality --max-delay 4 --window 12 --draws 100"
-    with started(log, "backfill", source, "--out", settings.out, *flags.split()) as process:
+    with started(log, "nowflow", "backfill", source, "--out", settings.out, *flags.split()) as process:
         assert eventually(lambda: list_releases(settings.out) or process.poll() is not None)
         assert process.poll() is None, log.read_text()
         children = process.children(recursive=True)
@@ -83,9 +85,10 @@ def test_a_schedule_publishes_the_weeks_that_passed_while_it_was_down(quick, sou
         week_start = "{week_start}"
         schedule = "0 6 * * {slot.isoweekday()}"
         timezone = "{zone}"
+        evaluation_schedule = "0 0 29 2 *"
         """
     )
-    (tmp_path / "dengue.toml").write_text("files = 'dengue.csv'\nschedule = '0 0 29 2 *'")
+    (tmp_path / "dengue.toml").write_text("files = 'dengue.csv'\nschedule = '0 0 29 2 *'\nevaluation_schedule = 'none'")
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     log, site = tmp_path / "log", httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=60, trust_env=False)
@@ -97,11 +100,11 @@ def test_a_schedule_publishes_the_weeks_that_passed_while_it_was_down(quick, sou
         assert not [run["state"] for run in runs if run["state_type"] in ("FAILED", "CRASHED")]
         return [run for run in runs if run["state_type"] == state]
 
-    with site, started(log, "serve", tmp_path / "flu.toml", tmp_path / "dengue.toml", "--port", port) as process:
+    with site, started(log, "nowflow", "serve", "flu.toml", "dengue.toml", "--port", port, cwd=tmp_path) as process:
         eventually(lambda: "Serving" in log.read_text() or process.poll() is not None)
         (run,) = eventually(lambda: runs_in("COMPLETED"))
         coming = eventually(lambda: runs_in("SCHEDULED"))[0]
-        deployments = site.post("/api/deployments/filter", json={}).json()
+        registered = site.post("/api/deployments/filter", json={}).json()
         assert re.search("<title>Prefect", site.get("/", headers={"accept": "text/html"}, follow_redirects=True).text)
         assert site.get("/api/health", headers={"origin": "http://other.invalid"}).status_code == 403
 
@@ -112,6 +115,32 @@ def test_a_schedule_publishes_the_weeks_that_passed_while_it_was_down(quick, sou
 
     assert run["name"] == f"flu as of {due}"
     assert datetime.fromisoformat(coming["expected_start_time"]) == slot + WEEK
-    assert sorted(deployment["name"] for deployment in deployments) == ["dengue"] * 3 + ["flu"] * 3
+    schedules = sorted((deployment["name"], len(deployment["schedules"])) for deployment in registered)
+    assert schedules == [("dengue", 0), ("dengue", 0), ("dengue", 1), ("flu", 0), ("flu", 1), ("flu", 1)]
     modes = {as_of: read_manifest(out, as_of).mode for as_of in list_releases(out)}
     assert modes == {due - 2 * WEEK: "backfill", due - WEEK: "backfill", due: "live"}
+
+
+def test_the_example_deployments_run_on_a_work_pool(prefect_server, source, tmp_path, eventually):
+    examples, settings, client = Path(deployments.__file__).parent, tmp_path / "nowflow.toml", prefect_server.client
+    example = (examples / "nowflow.toml").read_text().replace("extracts/*.csv", source.name).replace("sinan", "none")
+    settings.write_text(f"as_of = 2025-06-28\nmodel = 'chain_ladder'\nfatality = false\n{example}")
+    recipe = (examples / "prefect.yaml").read_text().replace("/srv/nowflow/nowflow.toml", settings.as_posix())
+    (tmp_path / "prefect.yaml").write_text(recipe)
+    api = get_current_settings().api
+    access = {"PREFECT_API_URL": api.url, "PREFECT_API_AUTH_STRING": api.auth_string.get_secret_value()}
+    options = {"env": os.environ | access | {"PREFECT_WORKER_QUERY_SECONDS": "1"}, "cwd": tmp_path}
+    log = tmp_path / "log"
+
+    with started(log, "prefect", "worker", "start", "--pool", "nowflow", "--type", "process", **options) as worker:
+        eventually(lambda: "started!" in log.read_text() or worker.poll() is not None)
+        with started(tmp_path / "deploy", "prefect", "--no-prompt", "deploy", "--all", **options) as deploying:
+            assert deploying.wait() == 0, (tmp_path / "deploy").read_text()
+        weekly, *_ = (
+            client.read_deployment_by_name(f"nowflow-{flow}/dengue") for flow in ("weekly", "backfill", "evaluation")
+        )
+        run = client.create_flow_run_from_deployment(weekly.id)
+        eventually(lambda: client.read_flow_run(run.id).state.is_final() or worker.poll() is not None)
+
+    assert client.read_flow_run(run.id).state_name == "Completed", log.read_text()
+    assert read_manifest(tmp_path / "releases").title == "Dengue"

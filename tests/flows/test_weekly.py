@@ -2,8 +2,10 @@ import hashlib
 import json
 from datetime import date
 
+import httpx
 import pandas as pd
 import pytest
+from prefect.settings import get_current_settings
 
 from nowflow.cli.main import main
 from nowflow.flows import weekly_flow
@@ -116,3 +118,21 @@ def test_a_source_that_was_cut_short_stops_the_run(quick, source, simulation, or
     with pytest.raises(InputError, match=rf"nothing was published.*\({check}\)"):
         weekly_flow(quick(as_of=as_of))
     assert list_releases(out) == [LAST_WEEK]
+
+
+def test_a_commands_own_server_is_closed_to_other_users_of_the_machine():
+    url = get_current_settings().api.url
+    assert url.startswith("http://127.0.0.1:")
+    assert httpx.post(f"{url}/flow_runs/filter", json={}, trust_env=False).status_code == 401
+
+
+def test_a_series_of_cases_and_deaths_is_published_without_a_nowcast(tmp_path, simulation, capsys):
+    cases = simulation.cases
+    deaths = cases.outcome_date[cases.outcome == "death"].value_counts()
+    series = pd.DataFrame({"cases": cases.onset_date.value_counts(), "deaths": deaths}).sort_index()
+    series[: str(THIS_WEEK)].fillna(0).astype(int).rename_axis("date").to_csv(tmp_path / "series.csv")
+
+    assert main(["run", str(tmp_path / "series.csv"), "--out", str(tmp_path / "out")]) == 0
+
+    assert read_table(tmp_path / "out").empty
+    assert "Fatality risk, week from 2025-06-22" in capsys.readouterr().out

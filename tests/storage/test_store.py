@@ -5,6 +5,7 @@ import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -72,13 +73,12 @@ def leftovers(out):
 
 
 def before_each_change(patch, action):
+    def call(name, real, /, *args, **kwargs):
+        action(name)
+        return real(*args, **kwargs)
+
     for name in ("mkdir", "fsync", "replace", "unlink", "rmdir"):
-
-        def call(*args, real=getattr(os, name), name=name, **kwargs):
-            action(name)
-            return real(*args, **kwargs)
-
-        patch.setattr(os, name, call)
+        patch.setattr(os, name, partial(call, name, getattr(os, name)))
 
 
 def test_tables_come_back_as_declared_and_have_plain_types_on_disk(tmp_path):
@@ -158,7 +158,7 @@ def test_a_full_disk_keeps_the_old_release_and_frees_its_space(tmp_path, monkeyp
         if name == call and next(calls) == number:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="could not be written.*No space left"):
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"could not be written.*No space left"):
         before_each_change(patch, fill_up)
         publish(tmp_path, "new")
 
