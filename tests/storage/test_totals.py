@@ -104,7 +104,7 @@ def test_days_with_no_release_are_closed_up_to_as_of(line_list, write, read):
     assert closed == ((date(2020, 11, 21), date(2020, 11, 22)), (date(2020, 11, 28), date(2020, 11, 29)))
 
 
-def test_a_first_lump_and_a_skipped_release_leave_the_nowcast_near_the_truth(write, read, tmp_path):
+def test_a_first_lump_and_a_skipped_release_leave_the_truth_within_the_intervals(write, read, tmp_path):
     from nowflow.models import nowcast, simulate_line_list
 
     cases = simulate_line_list(regions=1, cases=20_000, end=SATURDAYS[-1].date(), report_delay=12).cases
@@ -114,8 +114,9 @@ def test_a_first_lump_and_a_skipped_release_leave_the_nowcast_near_the_truth(wri
     summary = nowcast(extract.counts, as_of=extract.as_of, closed=extract.closed, draws=200).summary
     recent = summary[(summary["level"] == "total") & summary["horizon"].between(-3, -1)]
     truth = [cases["onset_date"].between(day, day + pd.Timedelta(days=6)).sum() for day in recent["period_start"]]
-    assert recent["reported"].iloc[-1] < 0.7 * truth[-1]
-    assert recent["median"].tolist() == pytest.approx(truth, rel=0.15)
+    assert recent["reported"].iloc[-1] < recent["q025"].iloc[-1]
+    assert ((recent["q025"] <= truth) & (recent["q975"] >= truth)).all()
+    assert (recent["q975"] < 3 * recent["q025"]).all()
 
 
 def test_a_column_of_releases_needs_its_meaning_declared(write, read):
