@@ -3,16 +3,12 @@
 from argparse import ArgumentParser, Namespace
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 from ..schemas.errors import InputError
 from ..schemas.report_settings import ExportFormat, Language, ReportSettings
 from ..schemas.settings import SETTINGS_FILE, load_settings
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_PAST_RELEASES = 26
 # The options that only some formats use.
 _FORMATS_OF = {
     "table": ("csv",),
@@ -49,13 +45,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 def export(args: Namespace) -> None:
     from ..reports import exports
     from ..storage import read_release
+    from ..storage.store_reading import read_past_nowcasts
 
     form = _format(args)
     out, as_of, configured = _source(args)
     release = read_release(out, as_of, _tables_needed(form, args))
     settings = _report_settings(release.manifest.settings | configured, args)
     if form == "bulletin":
-        path = exports.export_bulletin(release, args.to, settings, _past(out, release.manifest.as_of))
+        path = exports.export_bulletin(release, args.to, settings, read_past_nowcasts(out, release.manifest.as_of))
     else:
         excerpt = exports.excerpt_of(release, settings.hide_below, args.level or (), args.region or ())
         if form == "csv":
@@ -113,10 +110,3 @@ def _report_settings(inherited: dict[str, Any], args: Namespace) -> ReportSettin
     if values.get("hide_below") in (0, 1):
         del values["hide_below"]
     return ReportSettings(**{name: values[name] for name in ReportSettings.model_fields if name in values})
-
-
-def _past(out: Path, as_of: date) -> "pd.DataFrame | None":
-    from ..storage import list_releases, read_table
-
-    earlier = [day for day in list_releases(out) if day < as_of][-_PAST_RELEASES:]
-    return read_table(out, as_of=earlier, filters=[("horizon", "==", 0)]) if earlier else None

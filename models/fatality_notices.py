@@ -13,8 +13,9 @@ _MESSAGES = {
         "Set death_delay if that does not suit the disease, or if deaths are recorded late."
     ),
     "unlinked_deaths": (
-        "A series does not say whose its {count:,} deaths are. A week's deaths and naive ratio go by date of death, and "
-        "its risk by onset, with the delay assumed to be {delay}. Set death_delay if that does not suit the disease."
+        "A series does not say whose its {count:,} deaths are. A week's deaths and naive ratio go by date of death, "
+        "and its risk by onset, with the delay assumed to be {delay}. Set death_delay if that does not suit the "
+        "disease."
     ),
     "few_dated_deaths": (
         "Only {count:,} deaths have dates, so their delay rests partly on the assumption {delay}. Set death_delay if "

@@ -22,7 +22,7 @@ from .wording import Wording
 PLACES_PER_BLOCK = 100
 _COHORTS_SHOWN = 53
 _BANDS = ["q025", "q250", "median", "q750", "q975"]
-_RISKS = ["naive", "risk", "risk_low", "risk_high"]
+_RISKS = ["risk", "risk_low", "risk_high"]
 _DECIMALS = {**dict.fromkeys(_BANDS, 0), "completeness": 2, "cumulative": 2, "incidence": 5}
 
 
@@ -104,6 +104,8 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
 def _json_by_block(table: pd.DataFrame, columns: list[str], places: pd.DataFrame) -> list[str]:
     """For each block, a JSON object of equally long arrays."""
     rows = _rounded(table[columns]).assign(place=place_numbers(table, places))
+    # As what they add to the reported count, most estimates are zero, which packs into almost nothing.
+    rows = rows.assign(**{name: rows[name] - rows.reported for name in _BANDS if name in rows})
     rows = rows.sort_values("place", kind="stable")
     edges = rows.place.searchsorted(np.arange(0, len(places) + PLACES_PER_BLOCK, PLACES_PER_BLOCK))
     blocks = (rows.iloc[start:end] for start, end in pairwise(edges))

@@ -152,6 +152,9 @@ def embedded():
         data = json.loads(re.search(r'id="data">(.*?)</script>', html, re.DOTALL)[1])
         blocks = [json.loads(zlib.decompress(base64.b64decode(text))) for text in data["blocks"]]
         charts = {name: pd.concat(pd.DataFrame(block[name]) for block in blocks) for name in blocks[0]}
+        for rows in charts.values():
+            for name in rows.columns.intersection(list(QUANTILES)):
+                rows[name] += rows.reported
         return {**data, **charts, "places": pd.DataFrame(data["places"])}
 
     return read

@@ -64,6 +64,9 @@ def test_a_reader_picks_a_region_and_finds_its_charts(open_bulletin, release, pa
     assert charts_of_place(page) == kinds
     chart.locator("[aria-label=dot] circle").hover(force=True)
     expect(chart).to_contain_text("Estimate: 1,500 (1,072 to 1,928)")
+    page.locator("#place summary").last.click()
+    weeks = page.locator("#place details[open] tbody tr", has_text="EW 53/2020")
+    expect(weeks.locator("td")).to_have_text(["600", "74", "12.3%", "12.5%", "10.0% to 15.0%", "Own fit"])
 
 
 def test_the_table_sorts_and_leads_to_a_place_by_keyboard(open_bulletin, release):

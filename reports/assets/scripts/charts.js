@@ -92,7 +92,7 @@ function fatalityChart(rows, width) {
   const central = d3.max(rows, (row) => row.risk ?? row.risk_high) || 0.01;
   // One death in one case is a crude ratio of 100%. Such points stay in the tooltip and the table.
   const top = Math.min(1, 1.05 * axisTop(central, d3.max(rows, (row) => Math.max(row.risk_high, row.naive))));
-  const [within, above] = [(row) => row.naive <= top, (row) => row.naive > top].map((test) => rows.filter(test));
+  const [within, above] = [(row) => row.naive !== null && row.naive <= top, (row) => row.naive > top].map((test) => rows.filter(test));
   // Risk is smooth, so the line crosses weeks without cases. A place with one such week gets a bar.
   const known = rows.filter((row) => row.risk_high !== null);
   const lone = known.length === 1 ? known : [];

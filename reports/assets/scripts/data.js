@@ -16,6 +16,7 @@ async function unpack(text) {
   return new Response(stream).json();
 }
 
+const BANDS = ["q025", "q250", "median", "q750", "q975"];
 const blocks = [];
 
 /** The rows behind each of a place's charts. */
@@ -24,9 +25,14 @@ async function chartRows(place) {
   const block = await (blocks[number] ??= unpack(data.blocks[number]));
   function own(columns) {
     const [first, end] = [d3.bisectLeft, d3.bisectRight].map((bisect) => bisect(columns.place, place.number));
-    return toRows(Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values.slice(first, end)])));
+    const rows = toRows(Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values.slice(first, end)])));
+    // Estimates are stored as what they add to the reported count.
+    for (const [row, name] of d3.cross(rows, BANDS)) if (typeof row[name] === "number") row[name] += row.reported;
+    return rows;
   }
-  return Object.fromEntries(Object.entries(block).map(([name, columns]) => [name, own(columns)]));
+  const charts = Object.fromEntries(Object.entries(block).map(([name, columns]) => [name, own(columns)]));
+  for (const row of charts.fatality) row.naive = row.cases && row.deaths !== null ? row.deaths / row.cases : null;
+  return charts;
 }
 
 /** Every cell of the delay triangle. Zeros and cells still to come are not stored. */
