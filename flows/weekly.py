@@ -7,11 +7,11 @@ from prefect.runtime import deployment, flow_run
 from ..schemas.errors import InputError
 from ..schemas.settings import Settings
 from ..tasks.artifacts import show_release
-from ..tasks.progress import Stages, name_run, warn
+from ..tasks.progress import Stages, name_run, say, warn
 from ..tasks.provenance import fingerprint_of
 from ..tasks.read_ahead import seconds_ahead
 from ..tasks.source import read_source, take_extract, week_start_of
-from ..tasks.weeks import missed_weeks, scheduled_as_of
+from ..tasks.weeks import missed_weeks, overtaken_release, scheduled_as_of
 from ..tasks.workers import open_workers
 from .backfill import backfill_weeks
 from .common import label_of, pipeline, settings_from
@@ -29,7 +29,11 @@ def weekly_flow(settings: Settings | Path) -> Path:
         source = read_source(settings)
         extract = take_extract(source, settings.as_of, settings)
         if scheduled:
-            as_of = scheduled_as_of(flow_run.scheduled_start_time, week_start_of(extract, settings), settings)
+            week_start = week_start_of(extract, settings)
+            as_of = scheduled_as_of(flow_run.scheduled_start_time, week_start, settings)
+            if kept := overtaken_release(as_of, week_start, settings):
+                say(f"This run is late, and {as_of} has a live release already, which is kept: {kept}")
+                return kept
             settings = settings.model_copy(update={"as_of": as_of})
             extract = take_extract(source, as_of, settings)
     name_run(f"{label_of(settings)} as of {extract.as_of}")

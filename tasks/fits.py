@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..models import fatality_risk, nowcast
-from ..models.batches import Mapper, single_threaded_algebra
+from ..models.batches import Mapper, single_threaded_algebra, thread_map
 from ..schemas.calendar import Weekday
 from ..schemas.errors import Notice, NowflowWarning
 from ..schemas.extract import Extract
 from ..schemas.fatality_settings import FatalitySettings
 from ..schemas.nowcast_settings import NowcastSettings
 from ..schemas.settings import Settings
+from .progress import counted
 from .step import step
 
 
@@ -43,6 +44,7 @@ def fit_nowcast(extract: Extract, settings: Settings, mapper: Mapper | None) -> 
         return Estimates(missing_because="A series of cases and deaths has no report dates.")
     started, options = time.perf_counter(), settings.values_of(NowcastSettings)
     options["closed"] = [*settings.closed, *extract.closed]
+    mapper = _with_progress(mapper, "Batches of nowcasts")
     result = nowcast(extract.counts, as_of=extract.as_of, regions=extract.regions, mapper=mapper, **options)
     tables = {
         "nowcast": result.summary,
@@ -74,8 +76,12 @@ def fit_fatality(extract: Extract, settings: Settings, week_start: Weekday, mapp
         week_start=week_start,
         inference=settings.inference,
         seed=settings.seed,
-        mapper=mapper,
+        mapper=_with_progress(mapper, "Batches of fatality risks"),
         **settings.values_of(FatalitySettings),
     )
     tables = {"fatality": result.summary, "diagnostics": result.diagnostics, "places": result.places}
     return Estimates(tables, result.notices, seconds=time.perf_counter() - started)
+
+
+def _with_progress(mapper: Mapper | None, what: str) -> Mapper:
+    return lambda function, batches: counted(what, (mapper or thread_map)(function, batches), len(batches))

@@ -2,14 +2,18 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from prefect import get_client, get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
+
+T = TypeVar("T")
+
+_QUIET_SECONDS = 15
 
 # The command gives this logger a handler. Elsewhere Prefect's own prints the same lines.
 _TERMINAL = logging.getLogger("nowflow")
@@ -24,6 +28,16 @@ def say(message: str, level: int = logging.INFO) -> None:
 
 def warn(message: str) -> None:
     say(message, logging.WARNING)
+
+
+def counted(what: str, results: Iterable[T], total: int) -> Iterator[T]:
+    """The results as they come, with a line now and then if they take long."""
+    last_said = time.monotonic()
+    for done, result in enumerate(results, 1):
+        if done < total and time.monotonic() - last_said > _QUIET_SECONDS:
+            say(f"      {what}: {done} of {total}")
+            last_said = time.monotonic()
+        yield result
 
 
 def name_run(name: str) -> None:
@@ -52,7 +66,7 @@ class Stages:
     NAMES: ClassVar = {
         "read": "Reading the source",
         "gate": "Checking its quality",
-        "fit": "Fitting the models",
+        "fit": "Fitting the models (a first run compiles them, which takes longer)",
         "publish": "Writing the bulletin and the release",
     }
 

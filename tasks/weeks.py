@@ -1,11 +1,13 @@
 """Which dates a scheduled run, a catch-up and a backfill stand for."""
 
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from ..schemas.calendar import WEEKDAYS, Weekday, end_of_week, last_complete_week_end
 from ..schemas.settings import Settings
-from ..storage import list_releases
+from ..storage import list_releases, read_manifest
+from ..storage.store_layout import release_folder
 
 _WEEK = timedelta(weeks=1)
 
@@ -16,6 +18,14 @@ def scheduled_as_of(scheduled: datetime, week_start: Weekday, settings: Settings
     if settings.timestep == "day" or settings.week_start == "rolling":
         return yesterday
     return last_complete_week_end(yesterday, WEEKDAYS.index(week_start))
+
+
+def overtaken_release(as_of: date, week_start: Weekday, settings: Settings) -> Path | None:
+    """The live release of a date that is no longer the current one. A late run must leave that record alone."""
+    is_past = as_of < scheduled_as_of(datetime.now(UTC), week_start, settings)
+    if is_past and as_of in list_releases(settings.out) and read_manifest(settings.out, as_of).mode == "live":
+        return release_folder(settings.out, as_of)
+    return None
 
 
 def week_ends(first: date, last: date, week_start: Weekday, settings: Settings) -> list[date]:

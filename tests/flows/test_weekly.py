@@ -1,6 +1,7 @@
 import hashlib
 import json
-from datetime import date
+from datetime import UTC, date, datetime
+from types import SimpleNamespace
 
 import httpx
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from prefect.settings import get_current_settings
 
 from nowflow.cli.main import main
-from nowflow.flows import weekly_flow
+from nowflow.flows import weekly, weekly_flow
 from nowflow.schemas.errors import InputError
 from nowflow.storage import downloads, list_releases, read_manifest, read_table
 from nowflow.tasks.source import read_source
@@ -53,6 +54,19 @@ def test_the_command_ends_with_the_figures_and_the_folder(source, tmp_path, caps
     assert line.split()[1:3] == [str(latest.reported), f"{latest['median']:.0f}"]
     assert f"The newest report is of 2025-06-28, {(date.today() - THIS_WEEK).days:,} days old." in printed
     assert printed.endswith(f"{out / 'as_of=2025-06-28' / 'report.html'}\n")
+
+
+def test_a_late_run_does_its_own_week_but_keeps_what_was_published_at_the_time(quick, monkeypatch):
+    monday = datetime(2025, 6, 23, 9, tzinfo=UTC)
+    monkeypatch.setattr(weekly, "deployment", SimpleNamespace(id="any"))
+    monkeypatch.setattr(weekly, "flow_run", SimpleNamespace(scheduled_start_time=monday))
+
+    folder = weekly_flow(quick())
+    published = files_in(folder.parent)
+
+    assert folder.name == f"as_of={LAST_WEEK}"
+    assert weekly_flow(quick(seed=1)) == folder
+    assert files_in(folder.parent) == published
 
 
 def test_a_daily_release_has_weekly_sums_and_a_folder_of_its_own(quick):
