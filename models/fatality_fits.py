@@ -26,6 +26,9 @@ OWN_STEP_SCALE, POOLED_STEP_SCALE = 0.06, 0.04
 HIGHEST_PRIOR_RISK = 0.75
 FALLBACK_SD, FALLBACK_SMOOTHING_WEEKS = 0.5, 3
 
+_Moments = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+_Result = tuple[_Moments, dict[str, np.ndarray], dict[str, Any]]
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -91,7 +94,9 @@ def _fit_tier(cohorts: Cohorts, tree: Hierarchy, run: Run, parents: dict[int, Fi
             batches.append(_Batch(model, run.inference, [data for _, data in batch], identities))
 
     fits = {}
-    results = [result for batch in run.mapper(_fit_batch, batches) for result in batch] if batches else []
+    results: list[_Result] = (
+        [result for batch in run.mapper(_fit_batch, batches) for result in batch] if batches else []
+    )
     for place, (moments, learned, diagnostics) in zip(places, results, strict=True):
         status = "pooled" if lenders[place] else "fit"
         if not diagnostics["converged"]:
@@ -109,10 +114,7 @@ def _fit_tier(cohorts: Cohorts, tree: Hierarchy, run: Run, parents: dict[int, Fi
     return fits
 
 
-_Moments = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-
-
-def _fit_batch(batch: _Batch) -> list[tuple[_Moments, dict[str, np.ndarray], dict[str, Any]]]:
+def _fit_batch(batch: _Batch) -> list[_Result]:
     generators = [generator_for(*identity) for identity in batch.identities]
     draws = POOLED_DRAWS if batch.model is pooled else DRAWS
     with single_threaded_algebra():

@@ -132,7 +132,7 @@ def assumed_delay(data: AssumedDelayData) -> None:
 def _logit_risk(prior: RiskPrior, knot_weeks: int, tails: float | None) -> Array:
     scale = log_normal_scale("step_scale", prior.step_scale, 0.7)
     walk = _walk("risk_steps", scale, len(prior.centre), knot_weeks, tails)
-    return prior.centre + latent("level", prior.level_scale * jnp.ones(1), TAILS) + walk - prior.weights @ walk
+    return latent("level", prior.level_scale * jnp.ones(1), TAILS) + prior.centre + walk - walk @ prior.weights
 
 
 def _walk(name: str, scale: Array, weeks: int, knot_weeks: int, tails: float | None = None) -> Array:

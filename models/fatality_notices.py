@@ -21,6 +21,10 @@ _MESSAGES = {
         "Only {count:,} deaths have dates, so their delay rests partly on the assumption {delay}. Set death_delay if "
         "that does not suit the disease."
     ),
+    "young_outbreak": (
+        "None of the {count:,} deaths is of a case that began {weeks} weeks ago or more, so the longer delays rest on "
+        "the assumption {delay}. If deaths take longer to be recorded, the risk may lie above its limits."
+    ),
     "outcomes_look_final": (
         "The {count:,} deaths have no dates, and recent cases have outcomes as often as old ones, so outcomes seem to "
         "have been filled in after as_of. They are taken as final, with no correction for delay."

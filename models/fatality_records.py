@@ -30,6 +30,7 @@ from .series import ordered_series, require_fewer_deaths
 Kind = Literal["dated", "undated", "final", "series"]
 
 FEW_DEATHS = 30
+YOUNG_WEEKS = 6
 _NEVER = np.iinfo(np.int64).min
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -135,6 +136,8 @@ def _from_line_list(
         death_day[~dated] = _likely_days(cases.iloc[deaths[~dated]], (death_day - report[deaths])[dated], today)
         notices += notices_if("undated_deaths", (~dated).sum())
         notices += notices_if("few_dated_deaths", dated.sum() * (dated.sum() < FEW_DEATHS), delay=settings.death_delay)
+        if (today - onset[deaths] < 7 * YOUNG_WEEKS).all():
+            notices += notices_if("young_outbreak", len(deaths), weeks=YOUNG_WEEKS, delay=settings.death_delay)
         notices += notices_if("no_outcome_report_date", dated.sum() * (entered[deaths] == _NEVER).all())
 
     reported = report <= today

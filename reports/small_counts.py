@@ -25,7 +25,7 @@ def hide_small_counts(tables: dict[str, pd.DataFrame], below: int | None) -> dic
     """
     if below is None:
         return tables
-    safe = {name: tables[name] for name in ("places", "delay") if name in tables}
+    safe: dict[str, pd.DataFrame] = {name: tables[name] for name in ("places", "delay") if name in tables}
     blanks = pd.DataFrame(columns=_KEY)
     if "nowcast" in tables:
         nowcast = safe["nowcast"] = hide_in_nowcast(tables["nowcast"], tables["places"], below)
@@ -105,7 +105,8 @@ class _Sums:
     def _exposed(self, hidden: np.ndarray, sizes: np.ndarray, total: np.ndarray, steps: int) -> np.ndarray:
         """Sums that betray a hidden row: hidden with every part shown, or shown with too little hidden beneath."""
         parts = np.flatnonzero(hidden & (total >= 0))
-        unknowns = remainder = np.zeros(len(hidden))
+        unknowns: np.ndarray = np.zeros(len(hidden))
+        remainder = unknowns
         for _ in range(steps):
             # A hidden sum adds no unknown of its own: it passes up those of its parts.
             passes = unknowns[parts] > 0

@@ -170,6 +170,11 @@ def test_no_cases_yet_is_null_with_a_reason(town):
     assert fatality_risk(town, as_of="2020-01-01").summary.status.tolist() == ["no_cases"] * 2
 
 
+def test_a_young_outbreak_says_that_its_long_delays_are_assumed(town):
+    young, older = (fatality_risk(town, as_of=as_of) for as_of in ("2025-03-15", "2025-04-26"))
+    assert codes_of(young) - codes_of(older) >= {"young_outbreak"}
+
+
 def test_no_deaths_give_an_upper_bound(town):
     result = fatality_risk(town.assign(outcome="recovered"), as_of=AS_OF)
     total = total_of(result)
