@@ -147,7 +147,7 @@ def _by_band(name: str, bands: np.ndarray, sd: np.ndarray) -> Array:
     correlation = BAND_CORRELATION ** np.abs(np.subtract.outer(np.arange(len(sd)), np.arange(len(sd))))
     middles = DELAYS @ bands / bands.sum(axis=0)
     spread = np.column_stack([np.interp(DELAYS, middles, unit) for unit in np.diag(sd)])
-    return spread @ np.linalg.cholesky(correlation) @ latent(name, jnp.ones(len(sd)))
+    return latent(name, jnp.ones(len(sd))) @ (spread @ np.linalg.cholesky(correlation)).T
 
 
 def _results(*values: Array) -> None:
