@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..data import BELO_HORIZONTE
 from ..schemas.errors import InputError
-from ..schemas.settings import Settings
+from ..schemas.settings import Settings, load_settings
 from .launch import prefect_server, quick_imports
 
 _SIMULATED_AS_OF = date(2025, 6, 28)
@@ -17,7 +17,7 @@ def demo(out: Path) -> None:
         with quick_imports():
             from ..flows import weekly_flow
 
-        city = Settings(
+        city = load_settings(
             files=[str(BELO_HORIZONTE)],
             as_of=date(2022, 3, 27),
             title="Severe respiratory illness, Belo Horizonte",
@@ -46,7 +46,7 @@ def _simulated_state(out: Path) -> tuple[Settings, int]:
         raise InputError(f"The demo cannot write in {out}: {error.strerror}. Choose another --out.") from None
     simulation.known_by(_SIMULATED_AS_OF).to_csv(cases, index=False)
     simulation.regions.to_csv(regions, index=False)
-    settings = Settings(
+    settings = load_settings(
         files=[str(cases)],
         regions=regions,
         as_of=_SIMULATED_AS_OF,

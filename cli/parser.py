@@ -68,7 +68,7 @@ def _build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(dest="command", required=True, title="commands", metavar="COMMAND")
-    commands = {
+    commands: dict[str, argparse.ArgumentParser] = {
         name: subparsers.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         for name, purpose in _COMMANDS.items()
     }

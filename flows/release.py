@@ -19,7 +19,9 @@ def make_release(
     with stage("gate"):
         quality = check_quality(extract, settings, shown=mode == "live")
     with stage("fit"), side_by_side():
-        fitting_risk = fit_fatality.submit(extract, settings, week_start, mapper, wait_for=[quality])
+        fitting_risk = fit_fatality.submit(
+            extract, settings, week_start, mapper, wait_for=[quality], return_state=False
+        )
         counts = fit_nowcast(extract, settings, mapper, wait_for=[quality])
         risk = fitting_risk.result()
     with stage("publish"):

@@ -11,6 +11,7 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 from great_expectations.expectations import ExpectColumnMaxToBeBetween
+from great_expectations.expectations.metadata_types import FailureSeverity
 
 from ..schemas.errors import InputError
 from ..schemas.extract import Extract
@@ -57,7 +58,7 @@ def _exceeded_limits(measures: Sequence[Measure]) -> set[tuple[str, str]]:
     suite = gx.ExpectationSuite(
         "plausibility",
         [
-            ExpectColumnMaxToBeBetween(column=measure.check, max_value=limit, severity=severity)
+            ExpectColumnMaxToBeBetween(column=measure.check, max_value=limit, severity=FailureSeverity(severity))
             for measure in measures
             for severity, limit in (("critical", measure.limit), ("warning", measure.warning_limit))
             if limit is not None

@@ -28,15 +28,14 @@ def step(function: Callable[P, R]) -> Task[P, R]:
         return f"{name}, {as_of}" if as_of else name
 
     return task(
-        function,
         name=name,
-        task_run_name=dated_name,
+        task_run_name=dated_name,  # type: ignore[arg-type]  # Prefect's protocol lists a method that it never asks for
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(RETRY_DELAYS),
         retry_delay_seconds=RETRY_DELAYS,
         retry_condition_fn=_may_pass,
-    )
+    )(function)
 
 
 def _may_pass(failed: Any, task_run: TaskRun, state: State) -> bool:
