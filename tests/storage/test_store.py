@@ -12,11 +12,12 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from nowflow.reports import render_bulletin
 from nowflow.schemas.columns import validate
 from nowflow.schemas.errors import InputError
 from nowflow.schemas.extract import EXCLUDED
 from nowflow.schemas.nowcast_tables import DELAY
-from nowflow.schemas.release import Manifest, Release
+from nowflow.schemas.release import RELEASE_TABLES, Manifest, Release
 from nowflow.storage import store_reading
 from nowflow.storage.store_layout import list_releases
 from nowflow.storage.store_reading import read_manifest, read_release, read_table
@@ -222,6 +223,19 @@ def test_a_file_in_the_place_of_the_folder_is_bad_input(tmp_path):
     (tmp_path / "out").write_text("")
     with pytest.raises(InputError, match="Choose another --out"):
         open_store(tmp_path / "out")
+
+
+def test_a_release_in_the_first_format_still_opens():
+    """The fixture, made from simulated cases, stands for users' folders. Never make it again: add a later one."""
+    out = Path(__file__).with_name("format_1")
+    release = read_release(out)
+
+    assert release.manifest.format_version == 1
+    assert set(release.tables) == set(RELEASE_TABLES) - {"nowcast_weekly"}
+    for name, table in release.tables.items():
+        assert not validate(RELEASE_TABLES[name], table).empty
+    assert set(read_table(out, "fatality")["mode"]) == {"live"}
+    assert release.manifest.title in render_bulletin(release)
 
 
 def test_a_later_format_is_refused(tmp_path):
