@@ -6,36 +6,43 @@ import numpy as np
 
 from ..schemas.calendar import weekdays
 from .default_model import Effect, Series
-from .default_priors import Priors, priors_for
-from .disruptions import disrupted, outages
+from .default_priors import DEPARTURES, SMALL_SERIES_SIZE, TOTAL, Priors, tightening
+from .disruptions import disruption, outages
 from .grid import Grid
 from .series_fit import Offsets
 
 # Report periods after the last onset period that have effects of their own. Later ones repeat the last.
 FUTURE_REPORTS = 3
 FIRST_DAYS = 3
-# A series with fewer cases than this in a week, on average, cannot learn its own scales, or more than outlines.
-SMALL_WEEKLY_CASES = 15
-OUTLINE_VALUES = {"growth": 3, "noise": 12, "baseline": 3, "drift": 4, "shock": 12, "tilt": 6, "early": 2}
+# Below this many cases in an average week, a series cannot learn its own scales, or more than its effects' outlines.
+SMALL_WEEKLY_CASES = 25
+OUTLINE_VALUES = {"growth": 4, "noise": 12, "baseline": 3, "drift": 6, "shock": 10, "tilt": 6, "early": 2}
+
+
+def is_small(grid: Grid, cells: np.ndarray) -> bool:
+    return _weekly_cases(grid, cells) < SMALL_WEEKLY_CASES and not outages(grid, cells).any()
+
+
+def _weekly_cases(grid: Grid, cells: np.ndarray) -> float:
+    days = grid.fitted.any(axis=1).sum() * grid.calendar.period_days
+    return 7 * (cells * grid.fitted).sum() / max(days, 1)
 
 
 def default_data(grid: Grid, cells: np.ndarray, above: Offsets | None, mean_above: np.ndarray | None) -> Series:
     """`above` and `mean_above` are the fit from which the series departs; the total has none."""
-    cases, periods = (cells * grid.fitted).sum(), grid.fitted.any(axis=1).sum()
-    weekly_cases = cases / periods * 7 / grid.calendar.period_days
+    cases = (cells * grid.fitted).sum() + 0.5
+    priors, small, tighter = TOTAL[grid.weekly], False, {}
     if above is None or mean_above is None:
-        small = False
-        level = np.full(len(cells), np.log((cases + 0.5) / periods))
+        level = np.full(len(cells), np.log(cases / grid.fitted.any(axis=1).sum()))
         log_hazard = np.broadcast_to(np.log(grid.vague_hazards + 1e-6), grid.shape)
     else:
-        small = weekly_cases < SMALL_WEEKLY_CASES and not outages(grid, cells).any()
-        level = above.level + np.log((cases + 0.5) / (mean_above * grid.fitted).sum())
+        priors, small, tighter = DEPARTURES[grid.weekly], is_small(grid, cells), tightening(_weekly_cases(grid, cells))
+        level = above.level + np.log(cases / (mean_above * grid.fitted).sum())
         log_hazard = above.log_hazard
 
-    priors, delay = priors_for(grid.weekly, above is not None, small), grid.column_delays
+    delay = grid.column_delays
     first_weekday = None if grid.weekly else int(weekdays(grid.calendar.start(grid.horizons[0])))
     effects = _effects(priors, len(cells), tuple(delay), first_weekday, small)
-    steadiness = max(weekly_cases / priors.ref, 1) ** priors.steadying
     return Series(
         counts=cells.astype(float),
         fitted=grid.fitted,
@@ -44,14 +51,14 @@ def default_data(grid: Grid, cells: np.ndarray, above: Offsets | None, mean_abov
         delay=delay,
         level_offset=level,
         hazard_offset=log_hazard,
-        effects=effects | {"growth": Effect(effects["growth"].basis, priors.growth / steadiness)} | {n: Effect(effects[n].basis, effects[n].scale / max(weekly_cases / priors.ref, 1) ** priors.st2) for n in ("drift","shock","tilt")},
+        effects={name: Effect(basis, scale * tighter.get(name, 1.0)) for name, (basis, scale) in effects.items()},
         profiles={
             "shock": np.exp(-delay / priors.shock_fades),
             "tilt": -np.expm1(-delay / priors.tilt_sets_in),
             "early": np.exp(-delay / priors.early_fades),
         },
-        size=priors.size,
-        disrupted=None if small else np.pad(disrupted(grid, cells), (0, FUTURE_REPORTS)),
+        size=SMALL_SERIES_SIZE if small else priors.size,
+        disruption=None if small else np.pad(disruption(grid, cells), (0, FUTURE_REPORTS)),
         scale_log_sd=priors.scale_log_sd,
     )
 

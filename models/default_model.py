@@ -15,10 +15,9 @@ from .latent import hyperparameter, latent, log_normal_scale, observe
 from .predictive import negative_binomial, record_pending
 
 HEAVY_TAILED = ("growth", "shock", "tilt")
+FIXED_SCALE = ("intercept", "speed", "onset_weekday", "report_weekday")
 DEGREES_OF_FREEDOM = 4.0
 MAX_LOG_HAZARD = 3.0
-# The scale of a shock in an outage or a backlog, when reports say almost nothing about the epidemic.
-DISRUPTED_SCALE = 2.0
 
 
 class Effect(NamedTuple):
@@ -37,8 +36,13 @@ class Series(NamedTuple):
     effects: dict[str, Effect]
     profiles: dict[str, np.ndarray]  # [c]: how much of an effect is felt at each delay
     size: float  # of the negative binomial, at delay 0
-    disrupted: np.ndarray | None  # [r]; None for a series that is too small to learn its own scales
+    disruption: np.ndarray | None  # [r]: the least scale of a shock; None in a small series
     scale_log_sd: float
+
+    @property
+    def small(self) -> bool:
+        """Too small to learn its own scales. Known when compiling, because None is a part of the structure."""
+        return self.disruption is None
 
 
 def default_model(series: Series) -> None:
@@ -70,17 +74,17 @@ def default_model(series: Series) -> None:
 
 def _effect(series: Series, name: str) -> Array:
     basis, scale = series.effects[name]
-    if series.disrupted is None or name in ("intercept", "speed", "onset_weekday", "report_weekday"):
+    if series.disruption is None or name in FIXED_SCALE:
         return basis @ latent(name, jnp.full(basis.shape[1], scale))
     scales = jnp.full(basis.shape[1], log_normal_scale(f"{name}_scale", scale, series.scale_log_sd))
     if name in ("shock", "tilt"):
-        scales = jnp.where(series.disrupted, DISRUPTED_SCALE, scales)
+        scales = jnp.maximum(scales, series.disruption)
     return basis @ latent(name, scales, DEGREES_OF_FREEDOM if name in HEAVY_TAILED else None)
 
 
 def _sizes(series: Series) -> Array:
-    """[c]: cells are noisier at long delays, and the first column, which is often a part of a period, is its own case."""
-    if series.disrupted is None:
+    """[c]: cells are noisier at long delays. The first, often a mere part of a period, has a size of its own."""
+    if series.small:
         return series.size / (1 + jnp.asarray(series.delay))
     size = log_normal_scale("size", series.size, 1.5)
     slope = hyperparameter("size_slope", dist.Normal(-1.0, 0.7), -1.0)

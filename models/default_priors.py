@@ -1,11 +1,11 @@
-"""The default model's priors. Time is in periods: weeks, or days."""
+"""The default model's priors. Time is in periods, and tables are keyed by whether those are weeks."""
 
 from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class Priors:
-    """A bare name is the scale of that effect's innovations; a memory is its autocorrelation."""
+    """An effect's name is the scale of its innovations, and its memory is their autocorrelation."""
 
     intercept: float = 2.0
     growth: float = 0.08
@@ -26,18 +26,58 @@ class Priors:
     weekday: float = 0.4
     size: float = 50.0
     scale_log_sd: float = 0.4
-    steadying: float = 0.0
-    ref: float = 15.
-    st2: float = 0.
 
 
-WEEKLY = Priors()
-WEEKLY_DEPARTURES = replace(WEEKLY, growth=0.06, steadying=.5, growth_memory=.55, noise=.1, noise_memory=.85, baseline=0.4, speed=0.5, size=20.0, early=0.1, drift=0.2, tilt=.15, shock=.25, st2=.2)
-DAILY = replace(WEEKLY, growth=.01,growth_memory=.95,drift=.04,early=.04,drift_memory=.97,early_memory=.97,early_fades=5.,tilt_sets_in=10.)
-DAILY_DEPARTURES = DAILY
-SMALL = dict(size=6.)
+_WEEKLY = Priors()
+_DAILY = Priors(
+    growth=0.005,
+    growth_memory=0.97,
+    drift=0.01,
+    drift_memory=0.97,
+    shock=1.0,
+    shock_fades=5.0,
+    tilt=0.1,
+    tilt_sets_in=10.0,
+    early=0.08,
+    early_memory=0.97,
+    early_fades=2.5,
+    scale_log_sd=0.55,
+)
+_BELOW = {"speed": 0.5, "baseline": 0.4, "tilt": 0.15, "size": 20.0}
 
-def priors_for(weekly: bool, departs: bool, small: bool) -> Priors:
-    if weekly:
-        return replace(WEEKLY_DEPARTURES, **(SMALL if small else {})) if departs else WEEKLY
-    return DAILY_DEPARTURES if departs else DAILY
+TOTAL = {True: _WEEKLY, False: _DAILY}
+# For every other series, whose effects are departures from the fit above it.
+DEPARTURES = {
+    True: replace(
+        _WEEKLY,
+        growth=0.06,
+        growth_memory=0.55,
+        noise=0.1,
+        noise_memory=0.85,
+        drift=0.2,
+        shock=0.25,
+        early=0.1,
+        **_BELOW,
+    ),
+    False: replace(
+        _DAILY,
+        growth=0.006,
+        growth_memory=0.9,
+        noise=0.04,
+        noise_memory=0.97,
+        drift=0.06,
+        shock=0.5,
+        early=0.04,
+        weekday=0.2,
+        **_BELOW,
+    ),
+}
+SMALL_SERIES_SIZE = 6.0
+SURPRISE = {True: 0.08, False: 0.04}
+_TIGHTER_FROM_WEEKLY_CASES = 15
+
+
+def tightening(weekly_cases: float) -> dict[str, float]:
+    """Factors on a departure's scales. A large place averages over its outbreaks and its reporting offices."""
+    times_larger = max(weekly_cases / _TIGHTER_FROM_WEEKLY_CASES, 1)
+    return {"growth": times_larger**-0.5} | dict.fromkeys(("drift", "shock", "tilt"), times_larger**-0.2)

@@ -11,6 +11,9 @@ USUAL_WEEKS = 6
 MIN_USUAL_VOLUME = 15
 OUTAGE_SHARE = 0.2
 BACKLOG_WEEKS = 2
+OUTAGE_SCALE = 2.0
+# A closure's reports are already moved to the next open day, so only the pace of catching up is in doubt.
+CLOSURE_SCALE = 0.4
 
 
 def report_volume(grid: Grid, cells: np.ndarray) -> np.ndarray:
@@ -36,14 +39,18 @@ def outages(grid: Grid, cells: np.ndarray) -> np.ndarray:
     return low & grid.fitted[:, 0]
 
 
-def disrupted(grid: Grid, cells: np.ndarray) -> np.ndarray:
-    """[row]: report periods that say little about the epidemic: outages, and the backlog after one or after a closure."""
+def disruption(grid: Grid, cells: np.ndarray) -> np.ndarray:
+    """[row]: how far reporting may stray, as a log hazard, in an outage or a closure and the backlog after it."""
     days = grid.calendar.period_days
     last_day = grid.calendar.start(grid.horizons) + grid.first_column_days - 1
-    down = outages(grid, cells)
+    closed = np.zeros(len(cells), bool)
     for first, last in grid.closed:
-        down |= (last_day >= first) & (last_day - days < last)
-    return np.convolve(down, np.ones(1 + BACKLOG_WEEKS if grid.weekly else 1 + 7))[: len(down)] > 0
+        closed |= (last_day >= first) & (last_day - days < last)
+
+    def with_backlog(down: np.ndarray) -> np.ndarray:
+        return np.convolve(down, np.ones(1 + (BACKLOG_WEEKS if grid.weekly else 7)))[: len(down)] > 0
+
+    return np.maximum(OUTAGE_SCALE * with_backlog(outages(grid, cells)), CLOSURE_SCALE * with_backlog(closed))
 
 
 def silent_weekdays(report_days: np.ndarray, counts: np.ndarray) -> list[int]:

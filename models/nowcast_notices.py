@@ -11,7 +11,7 @@ def _notice(code: str, template: str, **values: str | int | float) -> Notice:
 
 
 def excluded_rows(reason: str, rows: int) -> Notice:
-    return _notice("excluded_counts", "{rows} rows of counts were excluded: {reason}.", reason=reason, rows=rows)
+    return _notice("excluded_counts", "Rows of counts excluded as {reason}: {rows}.", reason=reason, rows=rows)
 
 
 def weekly_table(weekday: str) -> Notice:
@@ -80,7 +80,7 @@ def outage(last_days: Sequence[date], timestep: str) -> Notice:
 def regional_outages(names: Sequence[str]) -> Notice:
     return _notice(
         "regional_outages",
-        "{count} regions sent few or no reports in the latest period, against their usual volume: {regions}. Their "
+        "Regions that sent far fewer reports than usual in the latest period ({count}): {regions}. Their "
         "latest estimates rest mostly on their trends.",
         count=len(names),
         regions=_some(names),
@@ -98,7 +98,7 @@ def revised_down(cases: int) -> Notice:
 def unlisted_regions(codes: Sequence[str]) -> Notice:
     return _notice(
         "unlisted_regions",
-        "{count} reported regions are not in the regions table, and were kept: {regions}.",
+        "Reported regions that are not in the regions table ({count}) were kept: {regions}.",
         count=len(codes),
         regions=_some(codes),
     )
@@ -106,7 +106,7 @@ def unlisted_regions(codes: Sequence[str]) -> Notice:
 
 def fallbacks(count: int) -> Notice:
     return _notice(
-        "fallbacks", "{count} series have a fallback estimate. The diagnostics give the reasons.", count=count
+        "fallbacks", "Series with a fallback estimate: {count}. The diagnostics give the reasons.", count=count
     )
 
 

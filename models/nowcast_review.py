@@ -6,6 +6,7 @@ import pandas as pd
 from ..schemas.calendar import day_of
 from ..schemas.columns import validate
 from ..schemas.errors import Notice
+from ..schemas.inputs import UNKNOWN
 from ..schemas.nowcast_tables import DIAGNOSTICS
 from . import nowcast_notices as notices
 from .disruptions import outages
@@ -62,7 +63,7 @@ def review(reports: Reports, problem: Problem, estimates: Estimates, regions: pd
     if removed := -table["count"][table.onset >= grid.calendar.start(grid.horizons[0])].clip(upper=0).sum():
         said.append(notices.revised_down(int(removed)))
     said += _outage_notices(problem)
-    if regions is not None and (unlisted := sorted(set(table.region.unique()) - set(regions.region))):
+    if regions is not None and (unlisted := sorted(set(table.region.unique()) - {*regions.region, UNKNOWN})):
         said.append(notices.unlisted_regions(unlisted))
     finest = slice(problem.hierarchy.leaves[0] * len(problem.ages), None)
     if "fallback" in estimates.statuses:

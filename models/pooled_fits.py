@@ -1,7 +1,7 @@
 """Fits the default model down the hierarchy, each place departing from the one above.
 
 A parent's draws of the reports still to come are shared out among its children in proportion to their own draws. So
-the children carry the uncertainty that they have in common, they add up, and every total is as honest as its own fit.
+the children carry the uncertainty that they have in common, they add up, and every total is as wide as its own fit.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,17 +13,19 @@ import numpy as np
 
 from ..schemas.nowcast_settings import NowcastSettings
 from .batches import Mapper, batched, generator_for
-from .default_data import default_data
+from .default_data import default_data, is_small
 from .default_model import default_model
+from .default_priors import SURPRISE
 from .grid import Grid
 from .inference import FITTERS
-from .predictive import PENDING_SITES, share_out
+from .latent import Posterior
+from .predictive import PENDING_SITES, recentred, share_out, with_surprise
 from .projection import fallback_fit, ladder_shares
 from .series_fit import Offsets, Problem, SeriesFit, checked_rates, fit_diagnostics
 from .triangles import without_revisions
 
 # Delays drift, so older periods would only cost time. A window that the user sets is fitted whole.
-FIT_BEYOND_DELAY = {"week": 8, "day": 21}
+FIT_BEYOND_DELAY = {"week": 8, "day": 28}
 # Age groups are fitted for this many places at a time, which bounds the draws held in memory.
 PLACES_PER_WAVE = 256
 # The cases that a series with none is expected to have had: the mean under Jeffreys' prior.
@@ -86,9 +88,17 @@ def _fit_all_ages(
     for place in filter(None, places):
         families.setdefault(parent[place], []).append(place)
     for head, children in families.items():
-        shares = share_out(above[head][0].rates, [fits[child].rates for child in children])
+        parts = [fits[child].rates for child in children]
+        whole = recentred(above[head][0].rates, parts, _say_of(problem.grid, problem.cells[children, 0]))
+        shares = share_out(whole, parts)
         fits.update({child: replace(fits[child], rates=rates) for child, rates in zip(children, shares, strict=True)})
     return fits
+
+
+def _say_of(grid: Grid, children: np.ndarray) -> float:
+    """The weight of the children's sum against their parent's own fit: up to half, as far as they are not small."""
+    cases = children.sum(axis=(1, 2)).clip(min=0)
+    return cases[[not is_small(grid, cells) for cells in children]].sum() / max(cases.sum(), 1) / 2
 
 
 def _fit_age_groups(
@@ -142,9 +152,9 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
         for index, request in enumerate(requests)
         if (request.cells * grid.fitted).any()
     }
-    posteriors = {}
+    posteriors: dict[int, Posterior] = {}
     for small in (False, True):
-        chosen = [index for index, data in datasets.items() if (data.disrupted is None) == small]
+        chosen = [index for index, data in datasets.items() if data.small == small]
         fitted = FITTERS[settings.inference](
             default_model,
             [datasets[index] for index in chosen],
@@ -168,7 +178,9 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
             fits.append(_fallback(batch, request, generator, diagnostics | {"converged": False, "note": rates}))
         else:
             offsets = Offsets(posterior.point["level"], posterior.point["log_hazard"])
-            status = "fit" if request.above is None else "pooled"
+            status = "pooled"
+            if request.above is None:
+                status, rates = "fit", with_surprise(rates, SURPRISE[grid.weekly], generator)
             fits.append(SeriesFit(status, rates, posterior.point["mean"], diagnostics, offsets))
     return fits
 

@@ -38,3 +38,16 @@ def share_out(whole: np.ndarray, parts: Sequence[np.ndarray]) -> list[np.ndarray
     tiny = np.float32(1e-20)
     factor = whole / sum((part + tiny for part in parts), np.zeros(whole.shape))
     return [((part + tiny) * factor).astype(np.float32) for part in parts]
+
+
+def recentred(whole: np.ndarray, parts: Sequence[np.ndarray], weight: float) -> np.ndarray:
+    """Move the whole's median toward that of the parts' sum, keeping its relative spread."""
+    if not weight:
+        return whole
+    own, theirs = (np.median(rates, axis=1, keepdims=True) + 1e-9 for rates in (whole, np.sum(parts, axis=0)))
+    return whole * (theirs / own) ** weight
+
+
+def with_surprise(rates: np.ndarray, scale: float, generator: np.random.Generator) -> np.ndarray:
+    """Allow for what no fit foresees: a heavy-tailed factor on all that is still to come."""
+    return rates * np.exp((scale * generator.standard_t(4, rates.shape[1])).clip(-1, 1), dtype=np.float32)
