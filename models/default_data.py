@@ -28,7 +28,9 @@ def _weekly_cases(grid: Grid, cells: np.ndarray) -> float:
     return 7 * (cells * grid.fitted).sum() / max(days, 1)
 
 
-def default_data(grid: Grid, cells: np.ndarray, above: Offsets | None, mean_above: np.ndarray | None) -> Series:
+def default_data(
+    grid: Grid, cells: np.ndarray, above: Offsets | None, mean_above: np.ndarray | None, slowdown: np.ndarray | float
+) -> Series:
     """`above` and `mean_above` are the fit from which the series departs; the total has none."""
     cases = (cells * grid.fitted).sum() + 0.5
     priors, small, tighter = TOTAL[grid.weekly], False, {}
@@ -50,7 +52,7 @@ def default_data(grid: Grid, cells: np.ndarray, above: Offsets | None, mean_abov
         reach=grid.reach,
         delay=delay,
         level_offset=level,
-        hazard_offset=log_hazard,
+        hazard_offset=log_hazard + slowdown,
         effects={name: Effect(basis, scale * tighter.get(name, 1.0)) for name, (basis, scale) in effects.items()},
         profiles={
             "shock": np.exp(-delay / priors.shock_fades),

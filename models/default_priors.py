@@ -43,7 +43,7 @@ _DAILY = Priors(
     early_fades=2.5,
     scale_log_sd=0.55,
 )
-_BELOW = {"speed": 0.5, "baseline": 0.4, "tilt": 0.15, "size": 20.0}
+_BELOW = {"speed": 0.9, "baseline": 0.7, "tilt": 0.15, "size": 20.0}
 
 TOTAL = {True: _WEEKLY, False: _DAILY}
 # For every other series, whose effects are departures from the fit above it.
@@ -54,9 +54,9 @@ DEPARTURES = {
         growth_memory=0.55,
         noise=0.1,
         noise_memory=0.85,
-        drift=0.2,
+        drift=0.25,
         shock=0.25,
-        early=0.1,
+        early=0.18,
         **_BELOW,
     ),
     False: replace(
@@ -67,12 +67,12 @@ DEPARTURES = {
         noise_memory=0.97,
         drift=0.06,
         shock=0.5,
-        early=0.04,
+        early=0.06,
         weekday=0.2,
         **_BELOW,
     ),
 }
-SMALL_SERIES_SIZE = 6.0
+SMALL_SERIES_SIZE = 5.0
 SURPRISE = {True: 0.08, False: 0.04}
 _TIGHTER_FROM_WEEKLY_CASES = 15
 
@@ -80,4 +80,5 @@ _TIGHTER_FROM_WEEKLY_CASES = 15
 def tightening(weekly_cases: float) -> dict[str, float]:
     """Factors on a departure's scales. A large place averages over its outbreaks and its reporting offices."""
     times_larger = max(weekly_cases / _TIGHTER_FROM_WEEKLY_CASES, 1)
-    return {"growth": times_larger**-0.5} | dict.fromkeys(("drift", "shock", "tilt"), times_larger**-0.2)
+    of_delays = ("speed", "baseline", "drift", "shock", "tilt", "early")
+    return {"growth": times_larger**-0.5} | dict.fromkeys(of_delays, times_larger**-0.2)

@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..schemas.calendar import weekdays
 from .grid import Grid
+from .hierarchy import Hierarchy
 
 USUAL_WEEKS = 6
 # Below this many reports a period, silence is not evidence of an outage.
@@ -51,6 +52,24 @@ def disruption(grid: Grid, cells: np.ndarray) -> np.ndarray:
         return np.convolve(down, np.ones(1 + (BACKLOG_WEEKS if grid.weekly else 7)))[: len(down)] > 0
 
     return np.maximum(OUTAGE_SCALE * with_backlog(outages(grid, cells)), CLOSURE_SCALE * with_backlog(closed))
+
+
+def slowdown(grid: Grid, hierarchy: Hierarchy, cells: np.ndarray) -> dict[int, np.ndarray]:
+    """[place][row, column]: the log share of a place that was reporting, where some of its regions were down.
+
+    Without it, a parent would read a city's outage as fewer cases, and pass that on to all its other regions.
+    """
+    regions = cells[hierarchy.leaves]
+    cases = regions.sum(axis=(1, 2)).clip(min=0)[:, None]
+    down = np.array([outages(grid, region) for region in regions])
+    shares = hierarchy.add_up(cases * down) / np.maximum(hierarchy.add_up(cases), 1)
+    rows, columns = grid.shape
+    period = np.arange(rows)[:, None] + np.arange(columns)
+    # A place's own outage is left to its shocks.
+    return {
+        place: np.log1p(-np.pad(shares[place] * ~outages(grid, cells[place]), (0, columns)).clip(max=0.8))[period]
+        for place in np.flatnonzero(shares[: hierarchy.leaves[0]].any(axis=1)).tolist()
+    }
 
 
 def silent_weekdays(report_days: np.ndarray, counts: np.ndarray) -> list[int]:

@@ -4,12 +4,14 @@ Each round takes one Fisher scoring step for the latent values and one for the h
 Laplace estimate of their marginal posterior. Axes: b block, c cell, k and l latent value, h and g hyperparameter.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
+from numpyro.distributions import Distribution
+from numpyro.distributions.discrete import ZeroInflatedProbs
 
 from .latent import FlatModel
 
@@ -60,11 +62,22 @@ def find_mode(flat: FlatModel) -> Gaussian:
     )
 
 
+def _without_inflation(flat: FlatModel, predictor: Array, parameters: tuple[Array, ...]) -> tuple[Distribution, Any]:
+    """The cells' distribution without extra zeros, which say nothing of the predictor, and the share of those."""
+    family = flat.distribution(predictor, parameters)
+    return (family.base_dist, family.gate) if isinstance(family, ZeroInflatedProbs) else (family, None)
+
+
 def _cell_weights(flat: FlatModel, predictor: Array, parameters: tuple[Array, ...]) -> Array:
     """Each cell's expected information about its predictor."""
-    _, slope = jax.jvp(lambda eta: flat.distribution(eta, parameters).mean, (predictor,), (jnp.ones_like(predictor),))
-    variance = flat.distribution(predictor, parameters).variance
-    return jnp.where(flat.mask, slope**2 / (variance + 1e-100), 0.0)
+    ones = jnp.ones_like(predictor)
+    _, slope = jax.jvp(lambda eta: _without_inflation(flat, eta, parameters)[0].mean, (predictor,), (ones,))
+    family, gate = _without_inflation(flat, predictor, parameters)
+    weights = jnp.where(flat.mask, slope**2 / (family.variance + 1e-100), 0.0)
+    if gate is None:
+        return weights
+    is_extra = gate / (gate + (1 - gate) * jnp.exp(family.log_prob(0.0))) * (flat.values == 0)
+    return weights * (1 - lax.stop_gradient(is_extra))
 
 
 def _improve(flat: FlatModel, state: Gaussian) -> Gaussian:
@@ -146,7 +159,11 @@ def _hyper_scores(
 
     def log_spreads(hypers: Array) -> tuple[Array, Array]:
         scales, parameters, _ = flat.given(hypers)
-        return jnp.log(scales), jnp.log(flat.distribution(predictor, parameters).variance + 1e-100)
+        family, gate = _without_inflation(flat, predictor, parameters)
+        spreads = [jnp.log(family.variance + 1e-100)]
+        if gate is not None:
+            spreads.append(jnp.sqrt(8) * jnp.arcsin(jnp.sqrt(gate)))  # as informative as a log variance
+        return jnp.log(scales), jnp.stack(spreads)
 
     of_scales, of_cells = jax.jacfwd(log_spreads)(state.hypers)
     prior_sd = jnp.sqrt(state.variances)
@@ -155,7 +172,7 @@ def _hyper_scores(
     of_cells *= jnp.where(flat.mask, 1 - leverage, 0.0)[..., None]
     information = (
         2 * jnp.einsum("bkh,bkl,blg->hg", of_scales, learned**2, of_scales)
-        + jnp.einsum("bch,bcg->hg", of_cells, of_cells) / 2
+        + jnp.einsum("sbch,sbcg->hg", of_cells, of_cells) / 2
         - jax.hessian(lambda hypers: flat.given(hypers)[2])(state.hypers)
         + 0.1 * jnp.eye(len(state.hypers))  # keeps the step finite where neither data nor prior say anything
     )

@@ -90,7 +90,7 @@ def regional_outages(names: Sequence[str]) -> Notice:
 def revised_down(cases: int) -> Notice:
     return _notice(
         "revised_down",
-        "Downward revisions removed {cases} cases. The reported totals include them; further removals are not predicted.",
+        "Downward revisions removed {cases} cases. The reported totals include them; more are not predicted.",
         cases=cases,
     )
 

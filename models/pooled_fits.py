@@ -16,6 +16,7 @@ from .batches import Mapper, batched, generator_for
 from .default_data import default_data, is_small
 from .default_model import default_model
 from .default_priors import SURPRISE
+from .disruptions import slowdown
 from .grid import Grid
 from .inference import FITTERS
 from .latent import Posterior
@@ -39,6 +40,7 @@ class Request(NamedTuple):
     cells: np.ndarray  # [row, column]
     above: Offsets | None  # None for the total
     mean_above: np.ndarray | None  # [row, column]
+    slowdown: np.ndarray | float = 0.0  # [row, column]: known to be added to the log hazards
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,11 @@ def fit_pooled(problem: Problem, mapper: Mapper) -> Iterator[tuple[int, int, Ser
     """Yield the place, age and fit of every series."""
     problem = _recent(problem)
     parent, only_child = problem.hierarchy.parent, problem.hierarchy.only_children()
+    slowdowns = slowdown(problem.grid, problem.hierarchy, problem.cells[:, 0])
     above: dict[int, list[SeriesFit]] = {}  # [place][age], for the level above
     for tier in problem.hierarchy.tiers:
         own = [place for place in tier.tolist() if not only_child[place]]
-        fits = _fit_all_ages(problem, mapper, own, above)
+        fits = _fit_all_ages(problem, mapper, own, above, slowdowns)
         level = {place: above[parent[place]] for place in tier.tolist() if only_child[place]}
         yield from ((place, age, fit) for place, by_age in level.items() for age, fit in enumerate(by_age))
         for wave in batched(own, PLACES_PER_WAVE):
@@ -73,14 +76,18 @@ def _recent(problem: Problem) -> Problem:
 
 
 def _fit_all_ages(
-    problem: Problem, mapper: Mapper, places: list[int], above: dict[int, list[SeriesFit]]
+    problem: Problem,
+    mapper: Mapper,
+    places: list[int],
+    above: dict[int, list[SeriesFit]],
+    slowdowns: dict[int, np.ndarray],
 ) -> dict[int, SeriesFit]:
     parent = problem.hierarchy.parent
     sources = [
         (above[parent[place]][0].offsets, above[parent[place]][0].mean) if place else (None, None) for place in places
     ]
     requests = [
-        Request(problem.identity(place, 0), problem.cells[place, 0], *source)
+        Request(problem.identity(place, 0), problem.cells[place, 0], *source, slowdowns.get(place, 0.0))
         for place, source in zip(places, sources, strict=True)
     ]
     fits = dict(zip(places, _fit_requests(problem, mapper, requests), strict=True))
@@ -148,7 +155,7 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
     requests = [request._replace(cells=without_revisions(request.cells)) for request in batch.requests]
     generators = [generator_for(*request.identity, "fit") for request in requests]
     datasets = {
-        index: default_data(grid, request.cells, request.above, request.mean_above)
+        index: default_data(grid, request.cells, request.above, request.mean_above, request.slowdown)
         for index, request in enumerate(requests)
         if (request.cells * grid.fitted).any()
     }
@@ -177,7 +184,7 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
         if isinstance(rates, str):
             fits.append(_fallback(batch, request, generator, diagnostics | {"converged": False, "note": rates}))
         else:
-            offsets = Offsets(posterior.point["level"], posterior.point["log_hazard"])
+            offsets = Offsets(posterior.point["level"], posterior.point["log_hazard"] - request.slowdown)
             status = "pooled"
             if request.above is None:
                 status, rates = "fit", with_surprise(rates, SURPRISE[grid.weekly], generator)

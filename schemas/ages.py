@@ -13,7 +13,7 @@ from .inputs import UNKNOWN
 from .keys import ALL_AGES
 from .source_settings import OLDEST_AGE, age_edges
 
-__all__ = ["age_groups", "sorted_age_groups"]
+__all__ = ["age_groups"]
 
 
 def age_groups(ages: ArrayLike, scheme: str | int | Sequence[int] = "si-pni") -> pd.Series:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 from pydantic import BaseModel, ConfigDict
 
+__all__ = ["InputError", "Notice", "NowflowWarning"]
+
 
 class InputError(ValueError):
     """Bad data or settings. The message names the cause, then the remedy. Trying again cannot help."""

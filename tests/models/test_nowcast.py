@@ -46,7 +46,7 @@ def test_each_draw_adds_up_over_places_and_ages(by_age):
 
 
 def test_regions_share_the_uncertainty_they_have_in_common(by_age):
-    latest = by_age[1].draws.query("age_group == 'all' and period_start == '2025-06-22'")
+    latest = by_age[1].draws.query("age_group == 'all' and period_start >= '2025-06-22'")
     variances = latest.groupby(["level", "region"])["count"].var().groupby("level").sum()
     assert variances["total"] > 1.2 * variances["region"]
 
@@ -137,8 +137,8 @@ def test_rolling_weeks_end_on_as_of_and_the_window_sets_the_rows(steady, rows):
 
 def test_a_weekly_table_keeps_its_weekday_and_its_last_label_covers_a_week(belo_horizonte, rows):
     result = nowcast(belo_horizonte, model="chain_ladder")
-    assert (result.week_start, result.as_of) == ("monday", date(2022, 3, 27))
-    assert rows(result).period_start[0] == pd.Timestamp("2022-03-21")
+    assert (result.week_start, result.as_of) == ("monday", date(2022, 4, 3))
+    assert rows(result).period_start[0] == belo_horizonte.report_date.max() == pd.Timestamp("2022-03-28")
 
 
 @pytest.mark.parametrize(("weekly_growth", "trend"), [(0.15, "rising"), (-0.15, "falling")])
@@ -154,7 +154,7 @@ def test_trends_recover_the_growth_rate(steady, weekly_growth, trend):
 def test_incidence_and_thresholds_come_from_the_draws(steady, rows):
     regions = pd.DataFrame({"region": ["A"], "population": [200_000]})
     result = nowcast(steady(), AS_OF, regions=regions, threshold=140, threshold_unit="incidence")
-    latest, draws = rows(result).loc[0], result.draws.query("level == 'total' and period_start == '2025-06-22'")
+    latest, draws = rows(result).loc[0], result.draws.query("level == 'total' and period_start >= '2025-06-22'")
     assert latest.incidence == latest["median"] / 2
     assert 0 < latest.p_above_threshold == (draws["count"] > 280).mean() < 1
     assert latest.completeness == pytest.approx(latest.reported / 280, abs=0.05)

@@ -38,7 +38,7 @@ def assert_alike(laplace, nuts):
 
 def test_laplace_agrees_with_nuts_on_the_classic_model(belo_horizonte, rows):
     options = {"model": "classic", "max_delay": 6, "window": 14, "criteria": True}
-    laplace, nuts = (nowcast(belo_horizonte, inference=name, **options) for name in ("laplace", "nuts"))
+    laplace, nuts = (nowcast(belo_horizonte, "2022-03-27", inference=name, **options) for name in ("laplace", "nuts"))
     assert_alike(rows(laplace), rows(nuts))
     assert nuts.diagnostics.r_hat.max() < 1.05
     np.testing.assert_allclose(laplace.diagnostics[["waic", "dic"]], nuts.diagnostics[["waic", "dic"]], rtol=0.01)

@@ -14,13 +14,13 @@ OPTIONS = {"timestep": "day", "max_delay": 13}
 @pytest.fixture(scope="module")
 def counts(steady):
     """A flat epidemic with half as many onsets at weekends."""
-    weekday = pd.date_range(end=WEDNESDAY, periods=70).dayofweek
+    weekday = pd.date_range(end=WEDNESDAY, periods=70).day_of_week
     return steady(daily=np.where(weekday < 5, 120, 60), end=WEDNESDAY, weeks=10, mean_delay=3)
 
 
 def on_wednesdays(counts):
     return counts.assign(
-        report_date=counts.report_date + pd.to_timedelta((2 - counts.report_date.dt.dayofweek) % 7, "D")
+        report_date=counts.report_date + pd.to_timedelta((2 - counts.report_date.dt.day_of_week) % 7, "D")
     )
 
 
@@ -33,7 +33,7 @@ def assert_near_the_truth(total, counts):
 
 
 def test_weekday_effects_of_onset_and_of_reporting_are_learned(counts, rows):
-    postponed = (counts.report_date.dt.dayofweek == 6) & (counts.index % 5 > 0)
+    postponed = (counts.report_date.dt.day_of_week == 6) & (counts.index % 5 > 0)
     counts = counts.assign(report_date=counts.report_date.mask(postponed, counts.report_date + timedelta(1)))
     assert_near_the_truth(rows(nowcast(counts, WEDNESDAY, **OPTIONS)), counts)
 
@@ -46,7 +46,7 @@ def test_a_weekly_cycle_is_learned_or_declared(counts, rows):
     for result in (learned, declared):
         assert_near_the_truth(rows(result), weekly)
     cells = declared.triangle[declared.triangle.state != "unobserved"]
-    weekday = (cells.period_start + pd.to_timedelta(cells.delay, "D")).dt.dayofweek
+    weekday = (cells.period_start + pd.to_timedelta(cells.delay, "D")).dt.day_of_week
     assert ((cells.state == "closed") == (weekday != 2)).all()
 
 

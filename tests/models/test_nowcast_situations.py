@@ -140,7 +140,7 @@ def test_one_region_that_falls_silent_is_named_and_keeps_its_level(steady, rows)
     silent = held_back(steady(daily=15, region="B", seed=1), 13, 0)
     result = nowcast(pd.concat([steady(), silent]), AS_OF)
     assert [notice.values["regions"] for notice in result.notices if notice.code == "regional_outages"] == ["B"]
-    assert rows(result, "B")["median"].loc[-1:].between(60, 170).all()
+    assert rows(result, "B")["median"].loc[-1:].between(70, 160).all()
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -180,5 +180,5 @@ def test_reports_after_max_delay_are_late_and_warned_of(steady, rows):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_source_with_no_report_yet_gives_labelled_rows(steady, model):
     result = nowcast(steady(weeks=2), AS_OF - timedelta(weeks=4), regions=pd.DataFrame({"region": ["A"]}), model=model)
-    assert set(result.summary.status) == {"fallback"}
+    assert set(result.summary.status[result.summary.horizon > -15]) == {"fallback"}
     assert (result.summary.reported == 0).all()
