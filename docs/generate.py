@@ -33,7 +33,7 @@ WRITTEN_BY = "<!-- Written by docs/generate.py from the declarations in schemas/
 SETTINGS_INTRODUCTION = """# Settings
 
 Each setting is a key of `nowflow.toml`, a flag (`max_delay` is `--max-delay`) and a field of Prefect's run form. A flag
-overrides the file. Commands read the `nowflow.toml` of the current folder, or the file that `--config` names; paths in it
+overrides the file. Commands read the `nowflow.toml` of the current folder, or the file that `--config` names; its paths
 are relative to it. `nowflow init FILE` writes one. The nowcast's and the fatality risk's settings are also arguments of
 `nowcast` and `fatality_risk`.
 

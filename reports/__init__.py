@@ -1,10 +1,9 @@
 """Plots and the bulletin: views of the published tables."""
 
-from .bulletin import check_report_settings, render_bulletin
+from .bulletin import render_bulletin
 from .plots import plot_ages, plot_comparison, plot_delay, plot_fatality, plot_nowcast, plot_triangle
 
 __all__ = [
-    "check_report_settings",
     "plot_ages",
     "plot_comparison",
     "plot_delay",

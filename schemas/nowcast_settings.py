@@ -25,8 +25,8 @@ class NowcastSettings(BaseModel):
         None,
         ge=3,
         le=200,
-        description="Onset periods to fit and publish. By default max_delay plus 16 weeks or 42 days, of which the default "
-        "model leaves the oldest 8 weeks or 14 days out of its fit.",
+        description="Onset periods to fit and publish. By default max_delay plus 16 weeks or 42 days, of which the "
+        "default model leaves the oldest 8 weeks or 14 days out of its fit.",
     )
     trim: int = Field(0, ge=0, description="Leave the reports of this many last periods out of the fit.")
     forecast: int = Field(0, ge=0, le=28, description="Periods to forecast beyond the last complete one.")

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from ..reports import check_report_settings
+from ..reports.bulletin import check_report_settings
 from ..schemas.calendar import WEEKDAYS, Weekday, day_numbers, first_weekday, weekly_labels
 from ..schemas.extract import Extract
 from ..schemas.release import QualityResult, Release

@@ -3,7 +3,8 @@ import json
 
 import pytest
 
-from nowflow.reports import check_report_settings, render_bulletin
+from nowflow.reports import render_bulletin
+from nowflow.reports.bulletin import check_report_settings
 from nowflow.schemas.errors import InputError
 from nowflow.schemas.report_settings import ReportSettings
 
