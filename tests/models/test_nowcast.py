@@ -81,6 +81,7 @@ def test_reports_after_as_of_change_nothing(model, days_back, seed):
 
 def test_results_do_not_depend_on_batches_workers_or_row_order(state, monkeypatch):
     expected = nowcast(state.counts(), AS_OF, regions=state.regions).summary
+    monkeypatch.setattr(pooled_fits, "SERIES_IN_MEMORY", 4)
     monkeypatch.setattr(pooled_fits, "batched", lambda items, size=5: batches.batched(items, min(size, 5)))
 
     def elsewhere(function, work):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nowflow.models import laplace, nowcast, pooled_fits, separate_fits
+from nowflow.models import default_fits, laplace, nowcast, separate_fits
 from nowflow.schemas.errors import InputError, NowflowWarning
 
 AS_OF = date(2025, 6, 28)
@@ -67,7 +67,7 @@ def test_a_short_history_is_wide_and_warned_of(steady, rows):
     assert short.q975[-2] - short.q025[-2] > 1.5 * (long.q975[-2] - long.q025[-2])
 
 
-@pytest.mark.parametrize(("model", "module"), [("default", pooled_fits), ("classic", separate_fits)])
+@pytest.mark.parametrize(("model", "module"), [("default", default_fits), ("classic", separate_fits)])
 @pytest.mark.parametrize("fault", ["converge", "exploded"])
 def test_a_failed_fit_gets_a_labelled_fallback_and_stops_no_other(steady, rows, monkeypatch, model, module, fault):
     counts = pd.concat([steady(), steady(daily=15, region="B", seed=1)])

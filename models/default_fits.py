@@ -1,0 +1,101 @@
+"""Fits the default model to a batch of series, each with the fit from which it departs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..schemas.nowcast_settings import NowcastSettings
+from .batches import generator_for
+from .default_data import default_data
+from .default_model import default_model
+from .default_priors import SURPRISE
+from .grid import Grid
+from .inference import FITTERS
+from .latent import Posterior
+from .predictive import PENDING_SITES, with_surprise
+from .projection import fallback_fit, ladder_shares
+from .series_fit import Offsets, SeriesFit, checked_rates, fit_diagnostics
+from .triangles import without_revisions
+
+# The cases that a series with none is expected to have had: the mean under Jeffreys' prior.
+EMPTY_SERIES_CASES = 0.5
+# Chance outweighs the uncertainty of a small series' fit, so each of its latent draws can serve several of the counts'.
+SMALL_SERIES_DRAWS = 250
+
+
+class Request(NamedTuple):
+    identity: tuple[object, ...]
+    cells: np.ndarray  # [row, column]
+    above: Offsets | None  # None for the total
+    mean_above: np.ndarray | None  # [row, column]
+    slowdown: np.ndarray | float = 0.0  # [row, column]: known to be added to the log hazards
+
+
+@dataclass(frozen=True)
+class RequestBatch:
+    grid: Grid
+    settings: NowcastSettings
+    requests: Sequence[Request]
+
+
+def fit_series(batch: RequestBatch) -> list[SeriesFit]:
+    grid, settings = batch.grid, batch.settings
+    requests = [request._replace(cells=without_revisions(request.cells)) for request in batch.requests]
+    generators = [generator_for(*request.identity, "fit") for request in requests]
+    datasets = {
+        index: default_data(grid, request.cells, request.above, request.mean_above, request.slowdown)
+        for index, request in enumerate(requests)
+        if (request.cells * grid.fitted).any()
+    }
+    posteriors: dict[int, Posterior] = {}
+    for small in (False, True):
+        chosen = [index for index, data in datasets.items() if data.small == small]
+        fitted = FITTERS[settings.inference](
+            default_model,
+            [datasets[index] for index in chosen],
+            [generators[index] for index in chosen],
+            min(settings.draws, SMALL_SERIES_DRAWS) if small else settings.draws,
+            PENDING_SITES,
+            settings.criteria,
+        )
+        posteriors.update(zip(chosen, fitted, strict=True))
+
+    fits = []
+    for index, (request, generator) in enumerate(zip(requests, generators, strict=True)):
+        if index not in posteriors:
+            fits.append(_without_cases(batch, request, generator))
+            continue
+        posterior = posteriors[index]
+        diagnostics = fit_diagnostics(posterior, settings.inference)
+        moments = tuple(np.resize(posterior.draws[site], (settings.draws, grid.open_rows)) for site in PENDING_SITES)
+        rates = checked_rates(grid, request.cells, posterior.converged, moments, generator)
+        if isinstance(rates, str):
+            fits.append(_fallback(batch, request, generator, diagnostics | {"converged": False, "note": rates}))
+        else:
+            offsets = Offsets(posterior.point["level"], posterior.point["log_hazard"] - request.slowdown)
+            status = "pooled"
+            if request.above is None:
+                status, rates = "fit", with_surprise(rates, SURPRISE[grid.weekly], generator)
+            fits.append(SeriesFit(status, rates, posterior.point["mean"], diagnostics, offsets))
+    return fits
+
+
+def _fallback(batch: RequestBatch, request: Request, generator: np.random.Generator, diagnostics: dict) -> SeriesFit:
+    grid, like = batch.grid, request.mean_above
+    if like is None:
+        like = ladder_shares(grid, request.cells, grid.fitted)
+    fit = fallback_fit(grid, request.cells, like, batch.settings.draws, generator, **diagnostics)
+    return replace(fit, offsets=request.above)
+
+
+def _without_cases(batch: RequestBatch, request: Request, generator: np.random.Generator) -> SeriesFit:
+    """With no case to depart by, a series is a small multiple of the one above, whose posterior is a gamma."""
+    grid = batch.grid
+    if request.above is None or request.mean_above is None:
+        return _fallback(batch, request, generator, {"note": "no case in the window"})
+    per_case = request.mean_above / ((request.mean_above * grid.fitted).sum() + 1e-9)
+    to_come = (per_case * grid.pending).sum(axis=1)[-grid.open_rows :, None]
+    rates = to_come * generator.standard_gamma(EMPTY_SERIES_CASES, batch.settings.draws)
+    return SeriesFit("pooled", rates.astype(np.float32), EMPTY_SERIES_CASES * per_case, offsets=request.above)
