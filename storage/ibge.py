@@ -2,9 +2,7 @@
 
 import gzip
 import json
-import tempfile
 import zlib
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,6 +11,7 @@ from ..schemas.errors import InputError
 from ..schemas.source_settings import SourceSettings
 from .downloads import download
 from .municipalities import STATES, state_of
+from .scratch import scratch_folder
 
 _MUNICIPALITIES = "v1/localidades/municipios"
 # Table 6579, variable 9324: estimated residents. Period -1 is the latest, and level N6 is the municipality.
@@ -42,8 +41,8 @@ def fetch_municipalities(api: str, states: list[str]) -> tuple[pd.DataFrame, str
 
 
 def _fetched(url: str) -> bytes:
-    with tempfile.TemporaryDirectory(prefix="nowflow-") as folder:
-        download(url, path := Path(folder) / "answer", _LIMITS)
+    with scratch_folder() as folder:
+        download(url, path := folder / "answer", _LIMITS)
         return path.read_bytes()
 
 

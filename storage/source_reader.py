@@ -1,8 +1,6 @@
 """Reading a source: find its files, tell their formats and layouts, clean their rows, and refuse what is unusable."""
 
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,6 +17,7 @@ from .layouts import Layout, known_columns, layouts_of
 from .reading import TableReading, as_duplicate, read_tables, reading_notices
 from .records import DUPLICATE, FAULTS, FILTERED, REASONS, USED
 from .region_table import read_region_table
+from .scratch import scratch_folder
 from .source import Source, TableSummary
 from .source_files import SourceFile, find_files
 from .source_notices import notice
@@ -38,8 +37,7 @@ def survey_source(settings: SourceSettings) -> Source:
 
 
 def _read(settings: SourceSettings, *, for_a_release: bool) -> Source:
-    with tempfile.TemporaryDirectory(prefix="nowflow-") as folder, ThreadPoolExecutor(1) as hasher:
-        scratch = Path(folder)
+    with scratch_folder() as scratch, ThreadPoolExecutor(1) as hasher:
         files = find_files(settings, scratch)
         finder = TableFinder(settings, known_columns(settings), scratch)
         tables = [finder.tables(file.name, file.path) for file in files]
