@@ -2,9 +2,10 @@
 
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ from ..schemas.extract import Extract
 from ..schemas.fatality_settings import FatalitySettings
 from ..schemas.nowcast_settings import NowcastSettings
 from ..schemas.settings import Settings
+from .memory import return_freed_memory
 from .progress import counted
 from .step import step
 
@@ -46,6 +48,7 @@ def fit_nowcast(extract: Extract, settings: Settings, mapper: Mapper | None) -> 
     options["closed"] = [*settings.closed, *extract.closed]
     mapper = _with_progress(mapper, "Batches of nowcasts")
     result = nowcast(extract.counts, as_of=extract.as_of, regions=extract.regions, mapper=mapper, **options)
+    return_freed_memory()
     tables = {
         "nowcast": result.summary,
         "trend": result.trends,
@@ -84,4 +87,9 @@ def fit_fatality(extract: Extract, settings: Settings, week_start: Weekday, mapp
 
 
 def _with_progress(mapper: Mapper | None, what: str) -> Mapper:
-    return lambda function, batches: counted(what, (mapper or thread_map)(function, batches), len(batches))
+    def map_batches(function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator[Any]:
+        yield from counted(what, (mapper or thread_map)(function, batches), len(batches))
+        if len(batches) > 1:
+            return_freed_memory()
+
+    return map_batches
