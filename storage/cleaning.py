@@ -1,9 +1,9 @@
 """From a batch of a table's text to records, each of them used, set aside or faulty."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
-from functools import cache, reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from .age_columns import AgeReader
 from .cell_text import code_of, column_key, key_of, whole_numbers
 from .dates import BLANK, EARLIEST_DAY, IMPLAUSIBLE, UNREADABLE, DateReader
 from .duplicates import combined_ids, id_numbers
+from .filters import Condition
 from .layouts import Layout, subtotal_rows
 from .presets import OUTCOME_WORDS, TOTAL_WORDS
 from .records import REASONS, USED, Vocabulary
@@ -47,6 +48,7 @@ class Cleaner:
     def __init__(self, layout: Layout, settings: SourceSettings, labels: Labels, order: DateOrder) -> None:
         self.dates = DateReader(order)
         self.tally: Counter[str] = Counter()
+        self.filter_values_seen: defaultdict[Condition, set[str]] = defaultdict(set)
         self._layout, self._settings, self._labels = layout, settings, labels
         self._ages = AgeReader(layout, settings, labels.ages) if "age" in layout.roles else None
         self._strata: dict[int, set[str]] = {position: set() for position in layout.strata}
@@ -143,8 +145,14 @@ class Cleaner:
     def _passes_filters(self, batch: Batch) -> np.ndarray:
         kept = np.ones(len(batch.lines), bool)
         for clause in self._layout.clauses:
-            kept &= reduce(np.logical_or, (map_texts(batch.columns[at], part.holds, bool) for at, part in clause))
+            meeting = (map_texts(batch.columns[at], partial(self._meets, part), bool) for at, part in clause)
+            kept &= reduce(np.logical_or, meeting)
         return kept
+
+    def _meets(self, condition: Condition, text: str) -> bool:
+        if matched := condition.matches(text):
+            self.filter_values_seen[condition] |= matched
+        return bool(matched) != condition.negated
 
     def _refuse_subtotals(self, batch: Batch, used: np.ndarray) -> None:
         for position, seen in self._strata.items():
@@ -183,7 +191,7 @@ class Cleaner:
         if re.search("^dt_|^date_|_date$", name):
             return self.dates.days(column).astype(np.uint64)
         numbers = id_numbers(column)
-        if name.upper() in self._layout.preset.municipality_columns:
+        if self._layout.preset.holds_municipalities(name):
             return np.where(numbers >= 10**6, numbers // 10, numbers)
         return numbers
 

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..schemas.errors import InputError
 from .cell_text import column_key, key_of, unaccented
+from .municipalities import municipality, six_digits
 
 
 @dataclass(frozen=True)
@@ -13,9 +14,17 @@ class Condition:
     column: str
     values: frozenset[str]
     negated: bool = False
+    of_municipalities: bool = False
+    of_a_preset: bool = False
 
-    def holds(self, text: str) -> bool:
-        return (unaccented(key_of(text)) in self.values) != self.negated
+    def matches(self, text: str) -> frozenset[str]:
+        """The values that this cell is a spelling of."""
+        key = unaccented(key_of(text))
+        return self.values & ({six_digits(key), municipality(key)} if self.of_municipalities else {key})
+
+    def for_municipalities(self) -> "Condition":
+        """IBGE's lists give seven digits, and DATASUS's files mostly six."""
+        return replace(self, values=frozenset(map(six_digits, self.values)), of_municipalities=True)
 
     def __str__(self) -> str:
         return f"{column_key(self.column)}{'!=' if self.negated else '='}{','.join(sorted(self.values))}"
@@ -35,7 +44,7 @@ def condition(text: str) -> Condition | None:
 
 
 def any_of(*conditions: str) -> Clause:
-    return tuple(filter(None, map(condition, conditions)))
+    return tuple(replace(part, of_a_preset=True) for part in filter(None, map(condition, conditions)))
 
 
 def clauses_of(filters: list[str], named: Mapping[str, tuple[Clause, ...]]) -> list[Clause]:

@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from ..schemas.errors import InputError
@@ -11,6 +12,7 @@ from ..schemas.source_settings import SourceSettings
 from .cell_text import column_key, tidy
 from .dates import EARLIEST_DAY, Readings, date_in_name, read_date
 from .filters import Clause, Condition, clauses_of
+from .formats import is_data_file
 from .presets import NO_PRESET, PRESETS, STRATA, Preset, marked_preset, recognised_preset
 from .tables import Table
 
@@ -50,7 +52,7 @@ class Layout:
 
     @property
     def has_municipalities(self) -> bool:
-        return "region" in self.roles and column_key(self.column("region")).upper() in self.preset.municipality_columns
+        return "region" in self.roles and self.preset.holds_municipalities(self.column("region"))
 
 
 def known_columns(settings: SourceSettings) -> set[str]:
@@ -110,7 +112,9 @@ class _Header:
 
     def require(self, name: str, flag: str) -> int:
         if (position := self.find(name)) is None:
-            raise InputError(f"{self.table.name} has no column {name}, which {flag} needs. {self.hint(name)}")
+            is_a_table = flag == "--region" and is_data_file(Path(name))
+            remedy = "A table of regions is named with --regions." if is_a_table else self.hint(name)
+            raise InputError(f"{self.table.name} has no column {name}, which {flag} needs. {remedy}")
         return position
 
     def hint(self, *names: str) -> str:
@@ -177,7 +181,7 @@ def _layout(header: _Header, preset: Preset, settings: SourceSettings, record_id
             f"--event death needs dates of death, and {table.name} has none. Name them with --outcome and "
             "--outcome-date, or with --death-date."
         )
-    clauses = tuple(_bound(clause, header) for clause in clauses_of(settings.filter, preset.filters))
+    clauses = tuple(_bound(clause, header, preset) for clause in clauses_of(settings.filter, preset.filters))
     # Releases repeat their records on purpose, and a preset's id may be absent from some years' files.
     absent = not settings.record_id and any(header.find(name) is None for name in record_id)
     names = [] if kind != "reports" or settings.cumulative or absent or record_id == ["none"] else record_id
@@ -229,11 +233,12 @@ def _release_day(name: str, dates: Readings, settings: SourceSettings) -> int:
     return dates.mdy if dates.dmy < 0 or (settings.date_order == "mdy" and dates.mdy >= 0) else dates.dmy
 
 
-def _bound(clause: Clause, header: _Header) -> tuple[tuple[int, Condition], ...]:
+def _bound(clause: Clause, header: _Header, preset: Preset) -> tuple[tuple[int, Condition], ...]:
     """The clause with its columns' positions, or nothing if it is about a disease that the file does not name."""
     if len(clause) > 1 and any(part.negated and header.find(part.column) is None for part in clause):
         return ()
-    return tuple((header.require(part.column, "--filter"), part) for part in clause)
+    parts = (part.for_municipalities() if preset.holds_municipalities(part.column) else part for part in clause)
+    return tuple((header.require(part.column, "--filter"), part) for part in parts)
 
 
 def _shared_record_id(headers: list[_Header], preset: Preset) -> list[str]:

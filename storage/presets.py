@@ -20,6 +20,9 @@ class Preset:
     filters: Mapping[str, tuple[Clause, ...]] = field(default_factory=dict)
     date_order: DateOrder | None = None
 
+    def holds_municipalities(self, column: str) -> bool:
+        return column_key(column).upper() in self.municipality_columns
+
 
 NO_PRESET = Preset(
     "none",

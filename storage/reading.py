@@ -1,6 +1,7 @@
 """One pass over a source's tables, which leaves its records and the lines of its faulty rows."""
 
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -129,11 +130,19 @@ def reading_notices(readings: list[TableReading], settings: SourceSettings) -> l
         notices.append(notice("ages_without_units"))
     required = {column_key(part.column) for clause in layouts[0].clauses for _, part in clause if not part.negated}
     notices += [notice("filter_on_late_field", column=name) for key, name in _LATE_FIELDS.items() if key in required]
+    notices += _unmatched_filter_values(readings)
     may_overlap = len(readings) > 1 and layouts[0].kind == "reports" and not settings.cumulative
     if may_overlap and (pair := overlapping_pair([reading.records for reading in readings])):
         first, second = (layouts[position].table.name for position in pair)
         notices.append(notice("overlapping_files", first=first, second=second))
     return notices
+
+
+def _unmatched_filter_values(readings: list[TableReading]) -> Iterator[Notice]:
+    """A misspelt value would silently lose its cases, or keep those that it was meant to drop."""
+    for part in (part for clause in readings[0].layout.clauses for _, part in clause if not part.of_a_preset):
+        if absent := part.values.difference({""}, *(one.cleaner.filter_values_seen[part] for one in readings)):
+            yield notice("unmatched_filter_values", column=part.column, absent=", ".join(sorted(absent)))
 
 
 def _lacks_age_units(layout: Layout) -> bool:

@@ -18,6 +18,7 @@ _MESSAGES = {
     "the nowcast is too low. If one does, name it with --outcome-report-date.",
     "filter_on_late_field": "The filter uses {column}, which is filled in some time after a case is entered. Recent "
     "weeks lack the cases that await it, and a past as_of benefits from hindsight.",
+    "unmatched_filter_values": "The filter names values that no row has in {column}: {absent}. Check their spelling.",
     "looks_like_counts": "No two rows share a region and both dates, as in a table of counts, yet each row is taken as "
     "one case. If a column holds counts, name it with --count.",
     "rows_summed": "Rows that repeat another's region and dates were added up ({rows:,}). If some are subtotals or "

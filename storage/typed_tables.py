@@ -155,7 +155,8 @@ def is_dbc(path: Path) -> bool:
 
 
 def expand_dbc(name: str, path: Path, destination: Path) -> Path:
-    _extra("datasus_dbc", "dbc", name).decompress(str(path), str(destination))
+    caveat = " On Python 3.13 or later that may need a Rust compiler; 3.11 and 3.12 need none."
+    _extra("datasus_dbc", "dbc", name, caveat).decompress(str(path), str(destination))
     return destination
 
 
@@ -200,11 +201,11 @@ def _frame_table(name: str, frame: pd.DataFrame) -> Table:
     return Table(name, "R data frame", list(map(str, frame.columns)), batches, decoder)
 
 
-def _extra(module: str, extra: str, name: str) -> ModuleType:
+def _extra(module: str, extra: str, name: str, caveat: str = "") -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
             f"Reading {name} needs an optional package. Install nowflow with its [{extra}] extra, or run "
-            f"`pip install {module.replace('_', '-')}`."
+            f"`pip install {module.replace('_', '-')}`.{caveat}"
         ) from None

@@ -162,6 +162,31 @@ def test_a_filter_that_cannot_work_is_refused(write, read, text, cause):
         read(write(datasus(CLASSI_FIN=[5], CO_MUN_RES="355030")), filter=text)
 
 
+@pytest.mark.parametrize(
+    ("text", "kept"),
+    [("CO_MUN_RES=3550308", 2), ("CO_MUN_RES!=355030", 2), ("CO_MUN_RES=5300108", 2), ("CO_MUN_RES=530040", 1)],
+)
+def test_a_filter_takes_any_code_of_a_municipality(write, read, text, kept):
+    extract = read(write(datasus(CO_MUN_RES=["355030", "3550308", "530010", "530040"])), filter=text)
+    assert extract.rows_used == kept
+    assert codes(extract) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "absent"),
+    [("VIRUS=a,b,influensa", ["influensa"]), ("VIRUS!=c", ["c"]), ("VIRUS!=", []), ("not_discarded", [])],
+)
+def test_a_filters_value_that_no_file_has_gets_a_note(write, read, text, absent):
+    files = [write(datasus(VIRUS=[virus], ID_AGRAVO="A90", CLASSI_FIN="10"), f"{virus}.csv") for virus in "AB"]
+    notices = read(*files, filter=text).notices
+    assert [one.values["absent"] for one in notices if one.code == "unmatched_filter_values"] == absent
+
+
+def test_a_table_given_as_the_region_column_points_to_the_other_flag(write, read):
+    with pytest.raises(InputError, match="named with --regions"):
+        read(write(datasus(CO_MUN_RES=["355030"])), region="data/municipios.csv")
+
+
 def test_infogripes_case_definition(write, read):
     names = ["HOSPITAL", "EVOLUCAO", "TOSSE", "GARGANTA", "DISPNEIA", "SATURACAO", "DESC_RESP"]
     meet, miss = ["1112122", "2221212", "1112221"], ["2111111", "1122111", "1111222"]
