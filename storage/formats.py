@@ -17,10 +17,13 @@ from typing import IO, Any
 
 from ..schemas.errors import InputError
 from ..schemas.source_settings import SourceSettings
+from .dbase_tables import dbf_size, dbf_table, expand_dbc, is_dbc
+from .parquet_tables import parquet_table
+from .r_tables import r_tables
 from .tables import Batches, Table, empty_batch
 from .text_rows import Opener
 from .text_tables import text_table
-from .typed_tables import dbf_size, dbf_table, expand_dbc, is_dbc, parquet_table, r_tables, workbook_tables
+from .workbook_tables import workbook_tables
 
 GIGABYTE = 10**9
 

@@ -1,18 +1,15 @@
 """Which column of a table plays which role."""
 
-import difflib
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 from ..schemas.errors import InputError
 from ..schemas.source_settings import SourceSettings
 from .cell_text import column_key, tidy
-from .dates import EARLIEST_DAY, Readings, date_in_name, read_date
+from .dates import Readings, date_in_name
 from .filters import Clause, Condition, clauses_of
-from .formats import is_data_file
+from .headers import Header
 from .presets import NO_PRESET, PRESETS, STRATA, Preset, marked_preset, recognised_preset
 from .tables import Table
 
@@ -21,8 +18,6 @@ Kind = Literal["reports", "dated_files", "series"]
 
 OUTCOME_ROLES = ("outcome", "outcome_date", "death_date", "outcome_report_date")
 FLAGGED_ROLES = ("onset", "report", "region", "region_name", "count", "deaths", "age", *OUTCOME_ROLES)
-_LISTED_COLUMNS = 15
-_VALUE = re.compile(r"^[0-9][0-9 :/.,TZ-]*$|[0-9]{5}|[0-9][-/.](?:[0-9]+|[A-Za-z]{3})[-/.][0-9]")
 
 
 @dataclass(frozen=True)
@@ -61,7 +56,7 @@ def known_columns(settings: SourceSettings) -> set[str]:
 
 
 def layouts_of(tables: list[Table], settings: SourceSettings) -> list[Layout]:
-    headers = [_Header(table) for table in tables]
+    headers = [Header(table) for table in tables]
     preset = _preset_of(headers, settings)
     dated = len({date_in_name(table.name) for table in tables}) > 1 or settings.cumulative is not None
     record_id = settings.record_id or _shared_record_id(headers, preset)
@@ -73,7 +68,7 @@ def layouts_of(tables: list[Table], settings: SourceSettings) -> list[Layout]:
 
 
 def no_report_dates(table: Table, finding: str) -> InputError:
-    header = _Header(table)
+    header = Header(table)
     if header.find("DT_NOTIFIC") is None:
         return InputError(
             f"{table.name} {finding}. Name the dates on which cases reached the system with --report. "
@@ -95,42 +90,7 @@ def subtotal_rows(table: Table, position: int, label: str) -> InputError:
     )
 
 
-class _Header:
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self.keys = [column_key(name) for name in table.header]
-
-    def find(self, *names: str) -> int | None:
-        for name in names:
-            alike = [position for position, key in enumerate(self.keys) if key == column_key(name)]
-            exact = [position for position in alike if self.table.header[position] == name]
-            if len(exact or alike) > 1:
-                raise InputError(f"{self.table.name} has several columns named {name}. Rename or remove all but one.")
-            if alike:
-                return (exact or alike)[0]
-        return None
-
-    def require(self, name: str, flag: str) -> int:
-        if (position := self.find(name)) is None:
-            is_a_table = flag == "--region" and is_data_file(Path(name))
-            remedy = "A table of regions is named with --regions." if is_a_table else self.hint(name)
-            raise InputError(f"{self.table.name} has no column {name}, which {flag} needs. {remedy}")
-        return position
-
-    def hint(self, *names: str) -> str:
-        """The nearest names. A first row with dates or numbers may be a patient's, and is never shown."""
-        header = [tidy(name) for name in self.table.header if name.strip()]
-        if any(_VALUE.search(name) or max(read_date(name)) >= EARLIEST_DAY for name in header):
-            return "Its first row seems to hold values. Add a header that names the columns."
-        by_key = {column_key(name): name for name in header}
-        close = [key for name in names for key in difflib.get_close_matches(column_key(name), by_key, cutoff=0.6)]
-        if close:
-            return f"The closest names are: {', '.join(by_key[key] for key in dict.fromkeys(close))}."
-        more = f" and {len(header) - _LISTED_COLUMNS} more" if len(header) > _LISTED_COLUMNS else ""
-        return f"Its columns are: {', '.join(name[:40] for name in header[:_LISTED_COLUMNS])}{more}."
-
-
-def _preset_of(headers: list[_Header], settings: SourceSettings) -> Preset:
+def _preset_of(headers: list[Header], settings: SourceSettings) -> Preset:
     marked = {preset.name: header.table.name for header in headers if (preset := marked_preset(header.keys))}
     if settings.preset is None:
         if len(marked) > 1:
@@ -147,7 +107,7 @@ def _preset_of(headers: list[_Header], settings: SourceSettings) -> Preset:
     return PRESETS[settings.preset]
 
 
-def _layout(header: _Header, preset: Preset, settings: SourceSettings, record_id: list[str], dated: bool) -> Layout:
+def _layout(header: Header, preset: Preset, settings: SourceSettings, record_id: list[str], dated: bool) -> Layout:
     table, roles = header.table, _roles(header, preset, settings)
     if "onset" not in roles:
         usual = preset.columns["onset"][0]
@@ -190,7 +150,7 @@ def _layout(header: _Header, preset: Preset, settings: SourceSettings, record_id
     return Layout(table, preset, kind, roles, identity, tuple(filter(None, clauses)), release_day, strata)
 
 
-def _roles(header: _Header, preset: Preset, settings: SourceSettings) -> dict[str, int]:
+def _roles(header: Header, preset: Preset, settings: SourceSettings) -> dict[str, int]:
     flags = {role: name for role in FLAGGED_ROLES if (name := getattr(settings, role))}
     given = {
         role: header.require(name, f"--{role.replace('_', '-')}")
@@ -233,7 +193,7 @@ def _release_day(name: str, dates: Readings, settings: SourceSettings) -> int:
     return dates.mdy if dates.dmy < 0 or (settings.date_order == "mdy" and dates.mdy >= 0) else dates.dmy
 
 
-def _bound(clause: Clause, header: _Header, preset: Preset) -> tuple[tuple[int, Condition], ...]:
+def _bound(clause: Clause, header: Header, preset: Preset) -> tuple[tuple[int, Condition], ...]:
     """The clause with its columns' positions, or nothing if it is about a disease that the file does not name."""
     if len(clause) > 1 and any(part.negated and header.find(part.column) is None for part in clause):
         return ()
@@ -241,7 +201,7 @@ def _bound(clause: Clause, header: _Header, preset: Preset) -> tuple[tuple[int, 
     return tuple((header.require(part.column, "--filter"), part) for part in parts)
 
 
-def _shared_record_id(headers: list[_Header], preset: Preset) -> list[str]:
+def _shared_record_id(headers: list[Header], preset: Preset) -> list[str]:
     """The fullest of the preset's ids among those that the most files have."""
 
     def files_with(names: tuple[str, ...]) -> int:
