@@ -26,6 +26,8 @@ from .source_notices import notice
 
 _STATE_LEVELS = ("state", "uf", "estado", "sg_uf", "sigla_uf")
 _LISTED_CODES = 10
+_TELLING_ROWS = 50
+_NEARLY_ALL_ROWS = 0.95
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,25 @@ def match_regions(
         table = _with_states(table)
     from_source = table["region"].map(names).astype("str")
     table["name"] = table["name"].fillna(from_source) if "name" in table else from_source
+    if listed and "population" in table:
+        notices += _table_too_wide(
+            table, pd.Series(rows[list(region)]).groupby(list(region.values())).sum(), listed.name
+        )
     ordered = [*table.filter(list(REGIONS.columns)), *table.columns.drop(list(REGIONS.columns), errors="ignore")]
     return MatchedRegions(codes, of_place, validate(REGIONS, table[ordered].sort_values("region")), notices)
+
+
+def _table_too_wide(table: pd.DataFrame, rows_of_region: pd.Series, file: str) -> list[Notice]:
+    """One state's cases over a whole country's people would give a total incidence that is far too low."""
+    rows, population = table["region"].map(rows_of_region).fillna(0), table["population"]
+    if rows.sum() < _TELLING_ROWS:
+        return []
+    for level in reversed(["region", *(name for name in table if name not in REGIONS.columns)]):
+        by_place = rows.groupby(table[level]).sum()
+        for place in by_place.index[by_place >= _NEARLY_ALL_ROWS * rows.sum()]:
+            if 0 < 2 * population[table[level] == place].sum() < population.sum():
+                return [notice("regions_too_wide", place=str(place), file=file)]
+    return []
 
 
 def _commonest(uses: Iterable[tuple[str, str, int]]) -> dict[str, str]:

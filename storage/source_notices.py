@@ -33,6 +33,8 @@ _MESSAGES = {
     "unknown_ages": "Cases with no usable age ({cases:,}) form the group 'unknown', and count in the total.",
     "garbled_regions": "Rows with text in place of a municipality's code ({rows:,}) count in the region 'unknown'.",
     "unmatched_regions": "Regions that are not in {file} ({count:,}) are kept under their codes: {codes}.",
+    "regions_too_wide": "Nearly all cases are in {place}, but the total's incidence is over the whole population of "
+    "{file}, which is much larger. If the source covers only {place}, keep only its rows in that table.",
     "stray_reports": "Rows dated in the future or long after all the others ({rows:,}, up to {day}) do not set as_of. "
     "If their dates are right, pass --as-of {day}.",
     "downward_revisions": "Some totals were revised downward (totals: {cells:,}; cases: {cases:,}). The latest totals "

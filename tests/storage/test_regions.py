@@ -56,6 +56,22 @@ def test_a_region_that_sums_the_others_is_refused(write, read):
         read(write(cases(["North", "South", "Total"], "onset_date;report_date;region")))
 
 
+@pytest.mark.parametrize(
+    ("regions", "places"),
+    [
+        (["110020"] * 58 + ["355030", ""], ["RO"]),
+        (["354850"] * 60, ["35041"]),
+        (["110020", "355030"] * 30, []),
+        (["355030"] * 60, []),
+        (["110020"] * 5, []),
+    ],
+)
+def test_a_table_far_wider_than_the_source_gets_a_note(write, read, regions, places):
+    table = write(TABLE + "1100205,Porto Velho,514873,11004,RO\n", "regions.csv")
+    notices = read(write(cases(regions)), regions=table).notices
+    assert [notice.values["place"] for notice in notices if notice.code == "regions_too_wide"] == places
+
+
 def workbook(**sheets):
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer) as book:
