@@ -72,7 +72,7 @@ def _trend_lines(release: Release) -> list[str]:
         cases = recent.groupby(_PLACE, as_index=False)["reported"].sum()
         judged = span.merge(cases[cases["reported"] >= MIN_CASES]).merge(release.tables["places"], on=_PLACE)
         said = [
-            f"{row.trend.replace('_', ' ')} (probability of growth {_chance(row.p_growth)})."
+            f"{_trend_words(row.trend)} (probability of growth {_chance(row.p_growth)})."
             for row in total_rows(judged).itertuples()
         ]
         line = f"Trend over {weeks} weeks: {said[0] if said else 'too few cases to tell.'}"
@@ -80,6 +80,10 @@ def _trend_lines(release: Release) -> list[str]:
             line += _rising_regions(judged[judged["level"] == REGION_LEVEL])
         lines.append(line)
     return lines
+
+
+def _trend_words(trend: str) -> str:
+    return "stable or unclear" if trend == "stable" else trend.replace("_", " ")
 
 
 def _rising_regions(judged: pd.DataFrame) -> str:
