@@ -23,6 +23,9 @@ from .report_days import ReportDays
 from .source_notices import notice
 from .totals import Releases, new_counts
 
+_MONTH = 28
+_BUSY_MONTH_ROWS = 20
+
 
 @dataclass(frozen=True)
 class TableSummary:
@@ -171,7 +174,7 @@ class Source:
             last_report=covered and min(covered, as_of),
             regions=regions,
             closed=closed,
-            notices=notices + regions.notices + self._unknown_ages(in_use),
+            notices=notices + regions.notices + self._unknown_ages(in_use) + self._early_end(in_use),
         )
         return account, Known(self.records, in_use, day_number(as_of), regions, self.ages)
 
@@ -180,6 +183,15 @@ class Source:
         rows |= {str(fault): int(number) for fault, number in faults["reason"].value_counts().items()}
         rows["after_as_of"] += len(self.faults) - len(faults)
         return rows
+
+    def _early_end(self, in_use: np.ndarray) -> list[Notice]:
+        """A year's file takes late reports for months after its last onset, and those months seem free of cases."""
+        onset, report, rows = (self.records[name].to_numpy() for name in ("onset", "report", "rows"))
+        last = int(onset.max(where=in_use, initial=EARLIEST_DAY))
+        if report.max(where=in_use, initial=last) <= last + _MONTH:
+            return []
+        was_busy = rows.sum(where=in_use & (onset > last - _MONTH)) >= _BUSY_MONTH_ROWS
+        return [notice("onsets_end_early", day=str(day_of(last)))] if was_busy else []
 
     def _unknown_ages(self, in_use: np.ndarray) -> list[Notice]:
         if self.ages is None or UNKNOWN not in self.ages or self.holds_totals:

@@ -35,6 +35,8 @@ _MESSAGES = {
     "unmatched_regions": "Regions that are not in {file} ({count:,}) are kept under their codes: {codes}.",
     "regions_too_wide": "Nearly all cases are in {place}, but the total's incidence is over the whole population of "
     "{file}, which is much larger. If the source covers only {place}, keep only its rows in that table.",
+    "onsets_end_early": "No onset is later than {day}, though reports go on, so later periods seem to have no cases. "
+    "If the file holds one year, add the next year's, or pass an --as-of up to {day}.",
     "stray_reports": "Rows dated in the future or long after all the others ({rows:,}, up to {day}) do not set as_of. "
     "If their dates are right, pass --as-of {day}.",
     "downward_revisions": "Some totals were revised downward (totals: {cells:,}; cases: {cases:,}). The latest totals "

@@ -25,6 +25,7 @@ def line_list():
     generator = np.random.default_rng(0)
     onset = pd.Timestamp("2020-11-15") + pd.to_timedelta(generator.integers(0, 100, 300), "D")
     report = onset + pd.to_timedelta(generator.geometric(0.12, 300) - 1, "D")
+    report = report.where(report < "2021-03-15", "2021-03-15")  # or it would look like a closed year's file
     return pd.DataFrame({"region": generator.choice(TOWNS, 300), "onset_date": onset, "report_date": report})
 
 

@@ -114,6 +114,13 @@ def test_as_of_is_the_newest_report_unless_that_is_a_stray(line_list, write, rea
     assert "--as-of 2023-01-06" in extract.notices[0].message
 
 
+@pytest.mark.parametrize(("cases", "as_of", "noted"), [(20, None, True), (20, "2021-01-20", False), (3, None, False)])
+def test_a_years_file_whose_reports_outlast_its_onsets_gets_a_note(write, read, cases, as_of, noted):
+    file = write("onset_date,report_date\n" + "2020-12-31,2021-01-05\n" * cases + "2020-12-20,2021-02-10\n")
+    notices = [(notice.code, notice.values) for notice in read(file, as_of=as_of).notices]
+    assert notices == [("onsets_end_early", {"day": "2020-12-31"})] * noted
+
+
 def test_rows_that_a_filter_leaves_out_still_show_how_far_the_source_goes(write, read):
     file = write("onset_date,report_date,virus\n2021-01-04,2021-01-05,a\n2021-02-01,2021-02-03,b\n")
     assert read(file, filter="virus=a").last_report == date(2021, 2, 3)
