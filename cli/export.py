@@ -26,12 +26,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("folder", nargs="?", type=Path, metavar="OUT", help="The folder of releases, or one release in it.")
     add("--out", type=Path, metavar="PATH", help="The same as OUT. By default the settings file's, or releases.")
     add("--config", type=Path, metavar="PATH", help=f"A settings file. By default {SETTINGS_FILE}, if it is for OUT.")
-    add("--as-of", type=date.fromisoformat, metavar="DATE", help="The release to export. By default the latest.")
+    add("--as-of", metavar="DATE", help="The release to export. By default the latest.")
     add("--format", choices=get_args(ExportFormat), help="By default it follows the ending of --to, or is csv.")
     add("--to", type=Path, default=Path(), metavar="PATH", help="A file, or a folder. By default the current folder.")
     add("--hide-below", type=int, metavar="N", help="Hide counts from 1 to N - 1; 0 shows all. By default as released.")
     add("--level", action="append", help="Keep only this level, such as state or total. May be repeated.")
-    add("--region", action="append", metavar="CODE", help="Keep only this place. May be repeated.")
+    add("--region", action="append", metavar="CODE", help="Keep only this place, by code or name. May be repeated.")
     add("--table", metavar="NAME", help="csv: the table. By default nowcast.")
     add("--decimal", choices=("comma", "point"), help="csv: comma, for Brazilian Excel, is the default.")
     add("--samples", type=int, metavar="N", help="hubverse: draws to include. By default 100, if the release has them.")
@@ -89,9 +89,11 @@ def _format(args: Namespace) -> str:
 
 def _source(args: Namespace) -> tuple[Path, date | str | None, dict[str, Any]]:
     """The folder of releases, the date asked for, and what a settings file sets."""
+    from ..schemas.calendar import as_date
+
     config = args.config or (SETTINGS_FILE if SETTINGS_FILE.is_file() else None)
     settings = load_settings(config)
-    out, as_of = args.folder or args.out or settings.out, args.as_of
+    out, as_of = args.folder or args.out or settings.out, args.as_of and as_date(args.as_of, "--as-of")
     if out.name.startswith("as_of="):
         out, as_of = out.parent, as_of or out.name.removeprefix("as_of=")
     applies = args.config or out.resolve() == settings.out.resolve()

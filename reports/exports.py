@@ -16,6 +16,7 @@ from .bulletin import render_bulletin
 from .caveats import notice_text
 from .layouts import hubverse_table, nowcaster_table
 from .places import place_numbers
+from .selection import find_place
 from .small_counts import hide_small_counts
 from .spreadsheets import write_plain_csv, write_spreadsheet_csv, write_workbook
 from .wording import Wording
@@ -55,11 +56,13 @@ def excerpt_of(
     release: Release, hide_below: int | None = None, levels: Sequence[str] = (), regions: Sequence[str] = ()
 ) -> Excerpt:
     places = release.tables["places"]
-    for column, wanted in (("level", levels), ("region", regions)):
-        if missing := [value for value in wanted if value not in set(places[column])]:
-            examples = ", ".join(places[column].unique()[:6])
-            raise InputError(f"The release has no {column} {missing[0]!r}. Give one such as: {examples}.")
-        places = places[places[column].isin(wanted)] if wanted else places
+    if missing := [level for level in levels if level not in set(places.level)]:
+        raise InputError(f"The release has no level {missing[0]!r}. Choose from: {', '.join(places.level.unique())}.")
+    if levels:
+        places = places[places.level.isin(levels)]
+    if regions:
+        codes = [text if text in set(places.region) else find_place(places, text, None).region for text in regions]
+        places = places[places.region.isin(codes)]
     # Counts are hidden among all places, so that two exports of different places cannot complete each other.
     return Excerpt(release.manifest, hide_small_counts(release.tables, hide_below), places, hide_below)
 

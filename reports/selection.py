@@ -49,7 +49,7 @@ def select(source: Any, name: str, region: object, level: str | None, age_group:
     known = (
         table[["level", "region"]].drop_duplicates().assign(name=lambda keys: keys.region) if places is None else places
     )
-    place = _find(known, TOTAL if region is None else str(region), level)
+    place = find_place(known, TOTAL if region is None else str(region), level)
     rows = validate(RELEASE_TABLES[name], table[(table.level == place.level) & (table.region == place.region)])
     if rows.empty:
         raise InputError(
@@ -67,13 +67,15 @@ def select(source: Any, name: str, region: object, level: str | None, age_group:
     )
 
 
-def _find(places: pd.DataFrame, wanted: str, level: str | None) -> pd.Series:
+def find_place(places: pd.DataFrame, wanted: str, level: str | None) -> pd.Series:
     if level is not None and level not in set(places.level):
         raise InputError(f"There is no level {level!r}. Choose from: {', '.join(places.level.unique())}.")
     places = places if level is None else places[places.level == level]
     found = places[places.region == wanted]
     if found.empty:
         found = places[places.name.str.casefold() == wanted.casefold()]
+    if found.empty and len(wanted) == 7 and wanted.isdigit():  # IBGE's code, with its check digit
+        found = places[places.region == wanted[:6]]
     if found.empty:
         near = get_close_matches(wanted, {*places.region, *places.name}, cutoff=0.4) or list(places.region[:3])
         raise InputError(f"There is no region {wanted!r}. Give a code or a name, such as: {', '.join(near)}.")

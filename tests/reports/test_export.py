@@ -78,6 +78,11 @@ def test_excel_cells_have_their_types(export):
     ]
 
 
+def test_a_place_is_chosen_by_its_name_or_with_its_check_digit(export, towns):
+    path = export("--format", "nowcaster", "--region", towns["110002"][0].upper(), "--region", "1100049")
+    assert set(pd.read_csv(path).region) == {110002, 110004}
+
+
 def test_nowcaster_columns(export):
     table = pd.read_csv(export("--format", "nowcaster")).query("name == 'São João' and fx_etaria == 'all'")
     assert list(table.columns[:6]) == ["dt_event", "Median", "LI", "LS", "LIb", "LSb"]
@@ -127,6 +132,8 @@ def test_a_bulletin_is_made_again_with_the_settings_file_and_the_flags(export, o
         ("--format excel --to old.csv", "End it in .xlsx"),
         ("--format excel --to old.xlsx", "more than an Excel sheet holds"),
         ("--format excel --samples 5", "does not apply"),
+        ("--as-of 02/01/2021", "YYYY-MM-DD"),
+        ("--region Nowhere", "a code or a name"),
         ("--level state", "total, district, region"),
         ("--to as_of=2021-01-02/nowcast.csv", "inside a release"),
         ("--to old.csv/new.csv", "cannot be written"),
