@@ -6,21 +6,22 @@ import numpy as np
 
 from ..schemas.calendar import weekdays
 from .default_model import Effect, Series
-from .default_priors import DEPARTURES, SMALL_SERIES_SIZE, TOTAL, Priors, tightening
-from .disruptions import disruption, outages
+from .default_priors import DEPARTURES, OUTBREAK, SMALL_SERIES_SIZE, TOTAL, Priors, tightening
+from .disruptions import closed_while_silent, disruption, irregular
 from .grid import Grid
 from .series_fit import Offsets
 
 # Report periods after the last onset period that have effects of their own. Later ones repeat the last.
 FUTURE_REPORTS = 3
 FIRST_DAYS = 3
+RECENT_DAYS = 28
 # Below this many cases in an average week, a series cannot learn its own scales, or more than its effects' outlines.
 SMALL_WEEKLY_CASES = 25
 OUTLINE_VALUES = {"growth": 4, "noise": 12, "baseline": 3, "drift": 6, "shock": 10, "tilt": 6, "early": 2}
 
 
 def is_small(grid: Grid, cells: np.ndarray) -> bool:
-    return _weekly_cases(grid, cells) < SMALL_WEEKLY_CASES and not outages(grid, cells).any()
+    return _weekly_cases(grid, cells) < SMALL_WEEKLY_CASES and not irregular(grid, cells).any()
 
 
 def _weekly_cases(grid: Grid, cells: np.ndarray) -> float:
@@ -28,8 +29,16 @@ def _weekly_cases(grid: Grid, cells: np.ndarray) -> float:
     return 7 * (cells * grid.fitted).sum() / max(days, 1)
 
 
+def outgrows(grid: Grid, cells: np.ndarray, mean_above: np.ndarray) -> bool:
+    """Whether the last weeks have clearly more cases than the series' earlier share of the one above would give."""
+    recent = grid.horizons * grid.calendar.period_days > -RECENT_DAYS
+    seen, due = ((counts * grid.fitted).sum(axis=1) for counts in (cells, mean_above))
+    expected = due[recent].sum() * (seen[~recent].sum() + 0.5) / (due[~recent].sum() + 0.5)
+    return bool(seen[recent].sum() > 1.25 * expected + 2 * np.sqrt(expected) + 3)
+
+
 def default_data(
-    grid: Grid, cells: np.ndarray, above: Offsets | None, mean_above: np.ndarray | None, slowdown: np.ndarray | float
+    grid: Grid, cells: np.ndarray, above: Offsets | None, mean_above: np.ndarray | None, outbreak: bool = False
 ) -> Series:
     """`above` and `mean_above` are the fit from which the series departs; the total has none."""
     cases = (cells * grid.fitted).sum() + 0.5
@@ -39,9 +48,12 @@ def default_data(
         log_hazard = np.broadcast_to(np.log(grid.vague_hazards + 1e-6), grid.shape)
     else:
         priors, small, tighter = DEPARTURES[grid.weekly], is_small(grid, cells), tightening(_weekly_cases(grid, cells))
+        if outbreak:
+            priors, tighter = OUTBREAK[grid.weekly], tighter | {"growth": 1.0}
         level = above.level + np.log(cases / (mean_above * grid.fitted).sum())
         log_hazard = above.log_hazard
 
+    grid = grid if small else closed_while_silent(grid, cells)
     delay = grid.column_delays
     first_weekday = None if grid.weekly else int(weekdays(grid.calendar.start(grid.horizons[0])))
     effects = _effects(priors, len(cells), tuple(delay), first_weekday, small)
@@ -52,7 +64,7 @@ def default_data(
         reach=grid.reach,
         delay=delay,
         level_offset=level,
-        hazard_offset=log_hazard + slowdown,
+        hazard_offset=log_hazard,
         effects={name: Effect(basis, scale * tighter.get(name, 1.0)) for name, (basis, scale) in effects.items()},
         profiles={
             "shock": np.exp(-delay / priors.shock_fades),

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ..schemas.nowcast_settings import NowcastSettings
 from .batches import generator_for
-from .default_data import default_data
+from .default_data import default_data, outgrows
 from .default_model import default_model
-from .default_priors import SURPRISE
+from .default_priors import OUTBREAK_ODDS, SURPRISE
 from .grid import Grid
 from .inference import FITTERS
 from .latent import Posterior
@@ -30,7 +31,6 @@ class Request(NamedTuple):
     cells: np.ndarray  # [row, column]
     above: Offsets | None  # None for the total
     mean_above: np.ndarray | None  # [row, column]
-    slowdown: np.ndarray | float = 0.0  # [row, column]: known to be added to the log hazards
 
 
 @dataclass(frozen=True)
@@ -44,23 +44,17 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
     grid, settings = batch.grid, batch.settings
     requests = [request._replace(cells=without_revisions(request.cells)) for request in batch.requests]
     generators = [generator_for(*request.identity, "fit") for request in requests]
-    datasets = {
-        index: default_data(grid, request.cells, request.above, request.mean_above, request.slowdown)
-        for index, request in enumerate(requests)
-        if (request.cells * grid.fitted).any()
+    with_cases = {index: request for index, request in enumerate(requests) if (request.cells * grid.fitted).any()}
+    posteriors = _posteriors(batch, with_cases, generators, outbreak=False)
+    growing = {
+        index: request
+        for index, request in with_cases.items()
+        if request.above is not None
+        and request.mean_above is not None
+        and outgrows(grid, request.cells, request.mean_above)
     }
-    posteriors: dict[int, Posterior] = {}
-    for small in (False, True):
-        chosen = [index for index, data in datasets.items() if data.small == small]
-        fitted = FITTERS[settings.inference](
-            default_model,
-            [datasets[index] for index in chosen],
-            [generators[index] for index in chosen],
-            min(settings.draws, SMALL_SERIES_DRAWS) if small else settings.draws,
-            PENDING_SITES,
-            settings.criteria,
-        )
-        posteriors.update(zip(chosen, fitted, strict=True))
+    for index, posterior in _posteriors(batch, growing, generators, outbreak=True).items():
+        posteriors[index] = _averaged(posteriors[index], posterior, generators[index])
 
     fits = []
     for index, (request, generator) in enumerate(zip(requests, generators, strict=True)):
@@ -74,12 +68,45 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
         if isinstance(rates, str):
             fits.append(_fallback(batch, request, generator, diagnostics | {"converged": False, "note": rates}))
         else:
-            offsets = Offsets(posterior.point["level"], posterior.point["log_hazard"] - request.slowdown)
+            offsets = Offsets(posterior.point["level"], posterior.point["log_hazard"])
             status = "pooled"
             if request.above is None:
                 status, rates = "fit", with_surprise(rates, SURPRISE[grid.weekly], generator)
             fits.append(SeriesFit(status, rates, posterior.point["mean"], diagnostics, offsets))
     return fits
+
+
+def _posteriors(
+    batch: RequestBatch, requests: dict[int, Request], generators: list[np.random.Generator], outbreak: bool
+) -> dict[int, Posterior]:
+    settings = batch.settings
+    posteriors: dict[int, Posterior] = {}
+    datasets = {
+        index: default_data(batch.grid, request.cells, request.above, request.mean_above, outbreak)
+        for index, request in requests.items()
+    }
+    for small in (False, True):
+        chosen = [index for index, data in datasets.items() if data.small == small]
+        fitted = FITTERS[settings.inference](
+            default_model,
+            [datasets[index] for index in chosen],
+            [generators[index] for index in chosen],
+            min(settings.draws, SMALL_SERIES_DRAWS) if small else settings.draws,
+            PENDING_SITES,
+            settings.criteria,
+        )
+        posteriors |= dict(zip(chosen, fitted, strict=True))
+    return posteriors
+
+
+def _averaged(usual: Posterior, outbreak: Posterior, generator: np.random.Generator) -> Posterior:
+    """Each draw comes from one of the two fits, by their posterior odds. The rest comes from the likelier."""
+    if not (usual.converged and outbreak.converged):
+        return usual if usual.converged else outbreak
+    chance = expit(np.log(OUTBREAK_ODDS) + outbreak.log_evidence - usual.log_evidence)
+    chosen = generator.random((len(usual.draws[PENDING_SITES[0]]), 1)) < chance
+    draws = {site: np.where(chosen, outbreak.draws[site], usual.draws[site]) for site in PENDING_SITES}
+    return (outbreak if chance > 0.5 else usual)._replace(draws=draws)
 
 
 def _fallback(batch: RequestBatch, request: Request, generator: np.random.Generator, diagnostics: dict) -> SeriesFit:

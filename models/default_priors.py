@@ -72,6 +72,12 @@ DEPARTURES = {
         **_BELOW,
     ),
 }
+# For a place that may have an outbreak of its own, which the priors above would explain away as faster reporting.
+OUTBREAK = {
+    True: replace(DEPARTURES[True], growth=0.2, growth_memory=0.8),
+    False: replace(DEPARTURES[False], growth=0.01, growth_memory=0.97),
+}
+OUTBREAK_ODDS = 0.1
 SMALL_SERIES_SIZE = 5.0
 SURPRISE = {True: 0.08, False: 0.04}
 _TIGHTER_FROM_WEEKLY_CASES = 15

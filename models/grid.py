@@ -64,6 +64,11 @@ class Grid:
         edges = self.first_column_days + days * np.arange(-1, self.shape[1])
         return edges.clip(0, days * (self.max_delay + 1))
 
+    @cached_property
+    def report_period_ends(self) -> np.ndarray:
+        """[row]: the last day of the row's first column."""
+        return self.calendar.start(self.horizons) + self.first_column_days - 1
+
     def column_of(self, days_after_start: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.column_edges, days_after_start, side="right") - 1
 

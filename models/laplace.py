@@ -12,7 +12,7 @@ from jax.scipy.linalg import solve_triangular
 
 from .batches import batched
 from .latent import FlatModel, Model, Posterior
-from .mode import find_mode
+from .mode import find_mode, log_evidence
 
 # Every call is padded to this many series, so that their number never causes a compilation.
 COMPILED_BATCH = 8
@@ -77,6 +77,7 @@ def _fit_batch(
         hypers, latents = _mirrored(gaussian.hypers, hyper_noise)[:draws], latents[:draws]
         return {
             "converged": gaussian.converged,
+            "log_evidence": log_evidence(flat, gaussian),
             "iterations": gaussian.iterations,
             "point": flat.results(gaussian.hypers, centre),
             "draws": flat.drawn_results(hypers, latents, sites),

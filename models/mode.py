@@ -62,6 +62,13 @@ def find_mode(flat: FlatModel) -> Gaussian:
     )
 
 
+def log_evidence(flat: FlatModel, gaussian: Gaussian) -> Array:
+    """The log marginal likelihood, up to a constant that models of one shape share."""
+    volume = jnp.log(jnp.diagonal(gaussian.root, axis1=1, axis2=2)).sum()
+    volume -= jnp.log(jnp.diagonal(jnp.linalg.cholesky(gaussian.hyper_information))).sum()
+    return flat.log_density(gaussian.hypers, gaussian.latents) + volume
+
+
 def _without_inflation(flat: FlatModel, predictor: Array, parameters: tuple[Array, ...]) -> tuple[Distribution, Any]:
     """The cells' distribution without extra zeros, which say nothing of the predictor, and the share of those."""
     family = flat.distribution(predictor, parameters)

@@ -67,6 +67,15 @@ def many_late(share: float, max_delay: int, timestep: str) -> Notice:
     )
 
 
+def silence(last_days: Sequence[date]) -> Notice:
+    return _notice(
+        "silence",
+        "No report at all arrived in the spells that end on {dates}, so they count as closed for reporting. If the "
+        "source is out of date, refresh it.",
+        dates=", ".join(map(str, last_days)),
+    )
+
+
 def outage(last_days: Sequence[date], timestep: str) -> Notice:
     return _notice(
         "outage",

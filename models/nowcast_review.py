@@ -87,7 +87,7 @@ def _outage_notices(problem: Problem) -> list[Notice]:
     everywhere = outages(grid, problem.cells[0, 0])
     still_matters = everywhere & (grid.horizons > -grid.max_delay)
     if still_matters.any():
-        last_days = grid.calendar.start(grid.horizons[still_matters]) + grid.first_column_days - 1
+        last_days = grid.report_period_ends[still_matters]
         said.append(notices.outage([day_of(day) for day in last_days], problem.settings.timestep))
     now = grid.horizons == grid.current
     down = [place for place in problem.hierarchy.leaves if outages(grid, problem.cells[place, 0])[now].any()]

@@ -13,7 +13,7 @@ from numpyro.diagnostics import split_gelman_rubin
 from numpyro.infer import NUTS
 
 from .latent import FlatModel, Model, Posterior
-from .mode import find_mode
+from .mode import find_mode, log_evidence
 
 WARMUP = 1000
 MIN_SAMPLES = 1000
@@ -46,8 +46,8 @@ def fit_nuts(
                 and all(np.isfinite(values).all() for values in drawn.values())
             )
             waic, dic = map(float, fit["criteria"]) if criteria else (None, None)
-            divergences = int(fit["diverging"].sum())
-            posteriors.append(Posterior(bool(converged), fit["point"], drawn, None, r_hat, divergences, waic, dic))
+            checks = {"r_hat": r_hat, "divergences": int(fit["diverging"].sum()), "waic": waic, "dic": dic}
+            posteriors.append(Posterior(bool(converged), fit["point"], drawn, float(fit["log_evidence"]), **checks))
     return posteriors
 
 
@@ -79,6 +79,7 @@ def _sample(
     hypers, latents = jax.vmap(unpack)(positions[WARMUP:])
     return {
         "latents": latents,
+        "log_evidence": log_evidence(flat, gaussian),
         "diverging": diverging[WARMUP:],
         "point": flat.results(hypers.mean(axis=0), latents.mean(axis=0)),
         "draws": flat.drawn_results(hypers, latents, sites),

@@ -13,7 +13,7 @@ import numpy as np
 from .batches import Mapper, batched
 from .default_data import is_small
 from .default_fits import Request, RequestBatch, fit_series
-from .disruptions import slowdown
+from .disruptions import set_apart
 from .grid import Grid
 from .predictive import recentred, share_out
 from .series_fit import Offsets, Problem, SeriesFit
@@ -27,13 +27,14 @@ def fit_pooled(problem: Problem, mapper: Mapper) -> Iterator[tuple[int, int, Ser
     """Yield the place, age and fit of every series."""
     problem = _recent(problem)
     parent, only_child = problem.hierarchy.parent, problem.hierarchy.only_children()
-    slowdowns = slowdown(problem.grid, problem.hierarchy, problem.cells[:, 0])
+    apart, cells = set_apart(problem.grid, problem.hierarchy, problem.cells)
+    problem = replace(problem, cells=cells)
     above: dict[int, list[SeriesFit]] = {}  # [place][age], for the level above
     for tier in problem.hierarchy.tiers:
         level = {place: above[parent[place]] for place in tier.tolist() if only_child[place]}
         yield from ((place, age, fit) for place, by_age in level.items() for age, fit in enumerate(by_age))
         for wave in _whole_families(tier[~only_child[tier]], parent):
-            fits = _fit_all_ages(problem, mapper, wave, above, slowdowns)
+            fits = _fit_all_ages(problem, mapper, wave, above, apart)
             for places in batched(wave, SERIES_IN_MEMORY // len(problem.ages) + 1):
                 wholes = {place: fits.pop(place) for place in places}
                 for place, by_age in _fit_age_groups(problem, mapper, wholes, above):
@@ -61,20 +62,21 @@ def _fit_all_ages(
     mapper: Mapper,
     places: list[int],
     above: dict[int, list[SeriesFit]],
-    slowdowns: dict[int, np.ndarray],
+    apart: np.ndarray,
 ) -> dict[int, SeriesFit]:
     parent = problem.hierarchy.parent
     sources = [
         (above[parent[place]][0].offsets, above[parent[place]][0].mean) if place else (None, None) for place in places
     ]
     requests = [
-        Request(problem.identity(place, 0), problem.cells[place, 0], *source, slowdowns.get(place, 0.0))
+        Request(problem.identity(place, 0), problem.cells[place, 0], *source)
         for place, source in zip(places, sources, strict=True)
     ]
     fits = dict(zip(places, _fit_requests(problem, mapper, requests), strict=True))
     families: dict[int, list[int]] = {}
-    for place in filter(None, places):
-        families.setdefault(parent[place], []).append(place)
+    for place in places:
+        if place and not apart[place]:
+            families.setdefault(parent[place], []).append(place)
     for head, children in families.items():
         parts = [fits[child].rates for child in children]
         whole = recentred(above[head][0].rates, parts, _say_of(problem.grid, problem.cells[children, 0]))

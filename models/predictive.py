@@ -50,4 +50,4 @@ def recentred(whole: np.ndarray, parts: Sequence[np.ndarray], weight: float) -> 
 
 def with_surprise(rates: np.ndarray, scale: float, generator: np.random.Generator) -> np.ndarray:
     """Allow for what no fit foresees: a heavy-tailed factor on all that is still to come."""
-    return rates * np.exp((scale * generator.standard_t(4, rates.shape[1])).clip(-1, 1), dtype=np.float32)
+    return rates * np.exp(np.clip(scale * generator.standard_t(4, rates.shape[1]), -1, 1), dtype=np.float32)

@@ -1,6 +1,6 @@
 """Turns a table of counts into the reports that a nowcast may use, and the grid that they fall on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..schemas.errors import InputError, Notice
 from ..schemas.inputs import COUNTS, UNKNOWN
 from ..schemas.nowcast_settings import NowcastSettings
 from . import nowcast_notices as notices
-from .disruptions import silent_weekdays
+from .disruptions import silences, silent_weekdays
 from .grid import Grid
 
 WINDOW_BEYOND_DELAY = {"week": 16, "day": 42}
@@ -60,6 +60,10 @@ def reports_in_use(counts: pd.DataFrame, as_of: date | None, settings: NowcastSe
     grid = _grid(table, calendar, settings)
     if settings.report_days is None and len(grid.report_weekdays) < 7:
         said.append(notices.learned_cycle([cal.WEEKDAYS[day] for day in grid.report_weekdays]))
+    if spells := silences(grid, table.report.to_numpy(), table["count"].to_numpy()):
+        grid = replace(grid, closed=[*grid.closed, *spells])
+        if recent := [last for _, last in spells if calendar.horizon(last) > -grid.max_delay]:
+            said.append(notices.silence([cal.day_of(last) for last in recent]))
     return Reports(as_of or last_day, grid, table, excluded, said)
 
 

@@ -132,12 +132,46 @@ def test_an_outage_is_neither_a_collapse_nor_a_surge(steady, rows, first, last, 
     assert recent["median"].between(180, 420).all()
     assert ((recent.q025 < 310) & (recent.q975 > 250)).all()
     assert not set(result.trends.trend) & {"rising", "falling"}
-    assert ("outage" in codes(result)) != declared
-    assert ("closed" in set(result.triangle.state)) == declared
+    assert ("silence" in codes(result)) != declared
+    assert "closed" in set(result.triangle.state)
 
 
-def test_one_region_that_falls_silent_is_named_and_keeps_its_level(steady, rows):
-    silent = held_back(steady(daily=15, region="B", seed=1), 13, 0)
+def test_a_trickle_of_reports_is_flagged_as_an_outage(steady, rows):
+    counts = steady()
+    result = nowcast(pd.concat([counts[::10], held_back(counts.drop(counts.index[::10]), 13, 0)]), AS_OF)
+    assert "outage" in codes(result)
+    assert rows(result)["median"].loc[-1:].between(180, 420).all()
+
+
+@pytest.mark.parametrize("weeks_since", [0, 2, 8])
+def test_gaps_between_monthly_releases_are_no_collapse(steady, rows, weeks_since):
+    counts, latest = steady(), pd.Timestamp(AS_OF - timedelta(weeks=weeks_since))
+    waits = pd.to_timedelta((latest - counts.report_date).dt.days % 28, "D")
+    result = nowcast(counts.assign(report_date=counts.report_date + waits)[counts.report_date <= latest], AS_OF)
+    assert 180 < rows(result)["median"][0] < 420
+    assert "silence" in codes(result)
+
+
+def test_a_newcomer_s_backlog_leaves_the_others_alone(steady, rows):
+    newcomer = steady(daily=2, region="C", seed=2)
+    newcomer = newcomer.assign(report_date=newcomer.report_date.clip(lower=pd.Timestamp(AS_OF)))
+    others = pd.concat([steady(), steady(region="B", seed=1)])
+    with_it, without = (rows(nowcast(table, AS_OF), "A") for table in (pd.concat([others, newcomer]), others))
+    np.testing.assert_allclose(with_it["median"], without["median"], rtol=0.03)
+
+
+@pytest.mark.parametrize("latest_daily", [15, 150])
+def test_a_local_outbreak_is_not_taken_for_faster_reporting(steady, rows, latest_daily):
+    outbreak = steady(daily=0.3 + latest_daily * 1.5 ** (np.arange(-279, 1) / 7), region="B", seed=1)
+    result = nowcast(pd.concat([steady(daily=150), outbreak]), AS_OF)
+    truth = outbreak["count"][outbreak.onset_date >= "2025-06-22"].sum()
+    assert rows(result, "B").q025[0] < truth < rows(result, "B").q975[0]
+    assert result.trends.query("region == 'B' and weeks == 6").trend.item() == "rising"
+
+
+@pytest.mark.parametrize("weeks", [2, 8])
+def test_one_region_that_falls_silent_is_named_and_keeps_its_level(steady, rows, weeks):
+    silent = held_back(steady(daily=15, region="B", seed=1), 7 * weeks - 1, 0)
     result = nowcast(pd.concat([steady(), silent]), AS_OF)
     assert [notice.values["regions"] for notice in result.notices if notice.code == "regional_outages"] == ["B"]
     assert rows(result, "B")["median"].loc[-1:].between(70, 160).all()
