@@ -45,7 +45,8 @@ def test_links_lead_to_files_and_headings(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+            shown = [re.sub(r"\]\(.*?\)", "", heading) for heading in headings]  # a link's address is not shown
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in shown]
 
 
 def test_generated_pages_are_current_and_list_every_setting():
