@@ -78,14 +78,17 @@ def disruption(grid: Grid, cells: np.ndarray) -> np.ndarray:
 
 
 def set_apart(grid: Grid, hierarchy: Hierarchy, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """[place]: which had an outage or a backlog; and `cells` [place, age, ...] with theirs taken out of those above.
+    """[place]: which are in an outage or a backlog; and `cells` [place, age, ...] with theirs taken out of those above.
 
-    A parent would read such reports as a change in all of its places. Where nearly all of it is affected, they stay.
+    Until a later week shows otherwise, a parent would read such reports as a change in all of its places. Where nearly
+    all of it is affected, they stay.
     """
+    weeks_ago = (grid.current - grid.trim - grid.horizons) * grid.calendar.period_days // 7
+    latest = weeks_ago == 0
     apart, cells = np.zeros(len(cells), bool), cells.copy()
     for tier in hierarchy.tiers[:0:-1]:
         parent, cases = hierarchy.parent[tier], cells[tier, 0].sum(axis=(1, 2)).clip(min=0)
-        affected = np.array([irregular(grid, cells[place, 0])[-grid.open_rows :].any() for place in tier])
+        affected = np.array([irregular(grid, cells[place, 0])[latest].any() for place in tier])
         regular_share = np.bincount(parent, cases * ~affected) / np.maximum(np.bincount(parent, cases), 1)
         apart[tier] = affected & (regular_share[parent] > OUTAGE_SHARE)
         cells[parent] = 0

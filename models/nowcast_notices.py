@@ -99,7 +99,7 @@ def regional_outages(names: Sequence[str]) -> Notice:
 def revised_down(cases: int) -> Notice:
     return _notice(
         "revised_down",
-        "Downward revisions removed {cases} cases. The reported totals include them; more are not predicted.",
+        "Cases removed by downward revisions in the window: {cases}. The intervals do not allow for further removals.",
         cases=cases,
     )
 
@@ -113,9 +113,9 @@ def unlisted_regions(codes: Sequence[str]) -> Notice:
     )
 
 
-def fallbacks(count: int) -> Notice:
+def fallbacks(count: int, reason: str) -> Notice:
     return _notice(
-        "fallbacks", "Series with a fallback estimate: {count}. The diagnostics give the reasons.", count=count
+        "fallbacks", "Series with a fallback estimate: {count}. The usual reason: {reason}.", count=count, reason=reason
     )
 
 

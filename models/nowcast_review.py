@@ -1,5 +1,7 @@
 """Says how each row of a nowcast was made, and what its reader should beware of."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -67,9 +69,9 @@ def review(reports: Reports, problem: Problem, estimates: Estimates, regions: pd
         said.append(notices.unlisted_regions(unlisted))
     finest = slice(problem.hierarchy.leaves[0] * len(problem.ages), None)
     if "fallback" in estimates.statuses:
-        said.append(
-            notices.fallbacks(estimates.statuses[finest].count("fallback") or estimates.statuses.count("fallback"))
-        )
+        count = estimates.statuses[finest].count("fallback") or estimates.statuses.count("fallback")
+        reasons = Counter(diagnostics["note"] for diagnostics in estimates.diagnostics if "note" in diagnostics)
+        said.append(notices.fallbacks(count, reasons.most_common(1)[0][0]))
     return said
 
 

@@ -15,7 +15,7 @@ from .default_data import is_small
 from .default_fits import Request, RequestBatch, fit_series
 from .disruptions import set_apart
 from .grid import Grid
-from .predictive import recentred, share_out
+from .predictive import moving_with, recentred, share_out
 from .series_fit import Offsets, Problem, SeriesFit
 
 # Delays drift, so older periods would only cost time. A window that the user sets is fitted whole.
@@ -77,6 +77,8 @@ def _fit_all_ages(
     for place in places:
         if place and not apart[place]:
             families.setdefault(parent[place], []).append(place)
+        elif place:
+            fits[place] = replace(fits[place], rates=moving_with(above[parent[place]][0].rates, fits[place].rates))
     for head, children in families.items():
         parts = [fits[child].rates for child in children]
         whole = recentred(above[head][0].rates, parts, _say_of(problem.grid, problem.cells[children, 0]))

@@ -48,6 +48,12 @@ def recentred(whole: np.ndarray, parts: Sequence[np.ndarray], weight: float) -> 
     return whole * (theirs / own) ** weight
 
 
+def moving_with(other: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """The same draws, reordered to rise and fall with the other's, so that their sum is not too narrow."""
+    rank = other.sum(axis=0).argsort().argsort()
+    return rates[:, rates.sum(axis=0).argsort()[rank]]
+
+
 def with_surprise(rates: np.ndarray, scale: float, generator: np.random.Generator) -> np.ndarray:
     """Allow for what no fit foresees: a heavy-tailed factor on all that is still to come."""
     return rates * np.exp(np.clip(scale * generator.standard_t(4, rates.shape[1]), -1, 1), dtype=np.float32)
