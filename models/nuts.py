@@ -46,8 +46,18 @@ def fit_nuts(
                 and all(np.isfinite(values).all() for values in drawn.values())
             )
             waic, dic = map(float, fit["criteria"]) if criteria else (None, None)
-            checks = {"r_hat": r_hat, "divergences": int(fit["diverging"].sum()), "waic": waic, "dic": dic}
-            posteriors.append(Posterior(bool(converged), fit["point"], drawn, float(fit["log_evidence"]), **checks))
+            posteriors.append(
+                Posterior(
+                    bool(converged),
+                    fit["point"],
+                    drawn,
+                    float(fit["log_evidence"]),
+                    r_hat=r_hat,
+                    divergences=int(fit["diverging"].sum()),
+                    waic=waic,
+                    dic=dic,
+                )
+            )
     return posteriors
 
 
