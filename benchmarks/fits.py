@@ -8,6 +8,7 @@ import argparse
 import time
 import warnings
 from datetime import date
+from statistics import median
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,8 @@ from nowflow.models import nowcast, simulate_line_list
 from nowflow.schemas.errors import NowflowWarning
 from nowflow.schemas.settings import Settings
 from nowflow.storage import read_source
+
+REPEATS = 9
 
 
 def cpu_seconds(counts: pd.DataFrame, warm_up: pd.DataFrame, as_of: date, **options: Any) -> float:
@@ -52,7 +55,9 @@ def inference(options: argparse.Namespace) -> None:
 def daily(options: argparse.Namespace) -> None:
     counts, _ = load(options, regions=1, cases=100_000)
     counts = counts.assign(region="all")
-    print(f"Default model, one daily series: {cpu_seconds(counts, counts, options.as_of, timestep='day'):.2f} s")
+    for label, window in (("the default window", None), ("six weeks", 42)):
+        runs = [cpu_seconds(counts, counts, options.as_of, timestep="day", window=window) for _ in range(REPEATS)]
+        print(f"Default model, one daily series, {label}: {median(runs):.2f} s ({min(runs):.2f} to {max(runs):.2f})")
 
 
 def national(options: argparse.Namespace) -> None:

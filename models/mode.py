@@ -106,7 +106,9 @@ def _improve(flat: FlatModel, state: Gaussian) -> Gaussian:
         jnp.linalg.cholesky(precision), jnp.broadcast_to(jnp.eye(size), precision.shape), lower=True
     )
     covariance = jnp.einsum("bjk,bjl->bkl", root, root)
-    cell_variances = (jnp.einsum("bkl,blc->bkc", root, jacobian) ** 2).sum(axis=1)
+    # Single precision halves this product's cost, and is enough for the small corrections that it feeds.
+    cell_roots = jnp.einsum("bkl,blc->bkc", root.astype(jnp.float32), jacobian.astype(jnp.float32))
+    cell_variances = (cell_roots**2).sum(axis=1).astype(root.dtype)
 
     gradient = jnp.einsum("bkc,bc->bk", jacobian, score) - state.latents / state.variances
     step = jnp.einsum("bkl,bl->bk", covariance, gradient)
