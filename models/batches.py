@@ -1,6 +1,7 @@
 """How fits are spread over workers without changing their results."""
 
 import hashlib
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,8 @@ T = TypeVar("T")
 # Like the built-in map: applies a module-level function to picklable batches and yields the results in order.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
-BATCH_SIZE = 128
+LARGEST_BATCH = 128
+SMALLEST_BATCH = 16
 
 
 def thread_map(function: Callable[[Any], T], batches: Sequence[Any]) -> Iterator[T]:
@@ -33,7 +35,9 @@ def single_threaded_algebra() -> threadpool_limits:
     return threadpool_limits(1, user_api="blas")
 
 
-def batched(items: Sequence[T], size: int = BATCH_SIZE) -> list[Sequence[T]]:
+def batched(items: Sequence[T], size: int | None = None) -> list[Sequence[T]]:
+    """By default in four batches or more, where that is worth it, so that a single state also uses every core."""
+    size = size or min(max(math.ceil(len(items) / 4), SMALLEST_BATCH), LARGEST_BATCH)
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
