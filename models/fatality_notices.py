@@ -29,7 +29,7 @@ _MESSAGES = {
         "The {count:,} deaths have no dates, and recent cases have outcomes as often as old ones, so outcomes seem to "
         "have been filled in after as_of. They are taken as final, with no correction for delay."
     ),
-    "undated_deaths": "{count:,} deaths have no date. They count, and are taken to have been recorded like the others.",
+    "undated_deaths": "Deaths with no date: {count:,}. They count, and are taken to have been recorded like the rest.",
     "no_outcome_report_date": (
         "The {count:,} dated deaths do not say when they were recorded. If that takes time, recent risk is too low. "
         "Give outcome_report_date if the source has it."
