@@ -22,9 +22,8 @@ from nowflow.storage import read_source
 REPEATS = 9
 
 
-def cpu_seconds(counts: pd.DataFrame, warm_up: pd.DataFrame, as_of: date, **options: Any) -> float:
-    """For each region, from the counts to the summary. `warm_up` is fitted first, to compile."""
-    nowcast(warm_up, as_of, **options)
+def cpu_seconds(counts: pd.DataFrame, as_of: date, **options: Any) -> float:
+    """For each region, from the counts to the summary. An earlier fit must have compiled the model."""
     started = time.process_time()
     regions = (nowcast(counts, as_of, **options).summary.query("level == 'region'")).region.nunique()
     return (time.process_time() - started) / regions
@@ -46,9 +45,10 @@ def inference(options: argparse.Namespace) -> None:
     weeks = {name: counts[name].dt.to_period("W-SAT").dt.start_time for name in dates}
     counts = counts.assign(**weeks).groupby(["region", *dates], as_index=False)["count"].sum()
     one = counts[counts.region == counts.region.iloc[0]]
-    laplace, nuts = (
-        cpu_seconds(counts, one, options.as_of, model="classic", inference=name) for name in ("laplace", "nuts")
-    )
+    methods = ("laplace", "nuts")
+    for name in methods:
+        nowcast(one, options.as_of, model="classic", inference=name)
+    laplace, nuts = (cpu_seconds(counts, options.as_of, model="classic", inference=name) for name in methods)
     print(f"Classic model, a region: Laplace {laplace:.3f} s, NUTS {nuts:.1f} s, ratio {nuts / laplace:.0f}")
 
 
@@ -56,14 +56,16 @@ def daily(options: argparse.Namespace) -> None:
     counts, _ = load(options, regions=1, cases=100_000)
     counts = counts.assign(region="all")
     for label, window in (("the default window", None), ("six weeks", 42)):
-        runs = [cpu_seconds(counts, counts, options.as_of, timestep="day", window=window) for _ in range(REPEATS)]
+        nowcast(counts, options.as_of, timestep="day", window=window)
+        runs = [cpu_seconds(counts, options.as_of, timestep="day", window=window) for _ in range(REPEATS)]
         print(f"Default model, one daily series, {label}: {median(runs):.2f} s ({min(runs):.2f} to {max(runs):.2f})")
 
 
 def national(options: argparse.Namespace) -> None:
     counts, regions = load(options, regions=regions_table(MUNICIPALITIES), cases=5_000_000)
     warm_up = counts[counts.region.isin(counts.region.unique()[:30])]
-    seconds = cpu_seconds(counts, warm_up, options.as_of, regions=regions)
+    nowcast(warm_up, options.as_of, regions=regions)
+    seconds = cpu_seconds(counts, options.as_of, regions=regions)
     print(f"Default model, a municipality with its share of the levels above: {seconds:.3f} s")
 
 
