@@ -106,7 +106,7 @@ def _improve(flat: FlatModel, state: Gaussian) -> Gaussian:
         jnp.linalg.cholesky(precision), jnp.broadcast_to(jnp.eye(size), precision.shape), lower=True
     )
     covariance = jnp.einsum("bjk,bjl->bkl", root, root)
-    # Single precision halves this product's cost, and is enough for the small corrections that it feeds.
+    # Single precision is faster, and enough for the small corrections that this product feeds.
     cell_roots = jnp.einsum("bkl,blc->bkc", root.astype(jnp.float32), jacobian.astype(jnp.float32))
     cell_variances = (cell_roots**2).sum(axis=1).astype(root.dtype)
 
