@@ -1,6 +1,10 @@
 """Everything that reading may have to point out. Messages give counts, column names and region codes, never a row."""
 
+from collections.abc import Collection
+
 from ..schemas.errors import Notice
+
+_LISTED_CODES = 10
 
 _MESSAGES = {
     "no_region_column": "No region column was found, so the source is one region. If it has one, name it with "
@@ -50,7 +54,8 @@ _MESSAGES = {
     "ambiguous_regions": "Some names ({count:,}) match more than one region of {file}, and are kept apart under the "
     "name: {codes}. Give the source's regions as codes, or keep only the source's area in that table.",
     "merged_spellings": "Names that differ only in accents or punctuation are one region ({count:,}): {codes}.",
-    "columns_not_levels": "These columns of {file} hold measurements, not places, and are left out: {columns}.",
+    "columns_not_levels": "These columns of {file} hold measurements or remarks, not places, and are left "
+    "out: {columns}.",
     "history_left_out": "Some regions of the history ({count:,}, with {share:.0%} of its cases) are not in the source "
     "or its table of regions, and are left out: {codes}.",
     "history_without_week": "Cases in {file} that have no valid week or year ({cases:,}) are left out of the history.",
@@ -97,8 +102,66 @@ _MESSAGES = {
     "shrunken_release": "The release of {day} has lost {share:.0%} of the cases in the one before it.",
     "series_never_falls": "The series' cases never fall from one date to the next. If they are totals so far, pass "
     "--cumulative.",
+    "place_of_notification": "Cases are counted where they were notified. Incidence still divides by residents, so "
+    "it runs high in places whose hospitals serve their neighbours.",
+    "probable_cases": "Probable cases are counted, as in the ministry's bulletins: those notified, less those "
+    "discarded.",
+    "discards_counted": "Discarded cases are counted too. The ministry's bulletins count probable cases: for those,"
+    " pass --filter not_discarded.",
+    "discards_counted_before": "The release of {day} counted any discarded cases, and this one leaves them out. A "
+    "fall between the two need not be a fall in the epidemic.",
+    "sums_left_out": "Some rows of {file} sum its other rows, and are left out: {labels}.",
+    "stray_regions": "Rows whose region is rare, not listed and unlike a code ({rows:,}) count in the region "
+    "'unknown', because such text may identify a person. If it names places, list them in --regions.",
+    "weeks_of_notification": "The report date is the week of notification. Forms are filled in before they are "
+    "entered, so delays look too short and the nowcast is too low.",
+    "earlier_years_missing": "The ministry's files of {years} could not be had, or had no usable cases of this area, "
+    "so intensity is rated without those years.",
+    "history_blanks": "Weeks that are blank in the history ({weeks:,}, in {years}) are taken as unknown.",
+    "history_counts": "The weekly counts of {file} are taken from its column {column}.",
+    "history_with_discards": "{file} is InfoDengue's, whose casos include discarded cases. Add its column casprov, "
+    "for probable cases.",
+    "history_ends_weeks": "The history's dates in {column} are read as the last days of their weeks. If they are "
+    "the first, name that column period_start.",
+    "history_other_weeks": "The history's weeks are taken to begin on {weekday}, unlike the source's, and each goes"
+    " to the week that it overlaps most. If its dates end their weeks, name their column week_ending.",
+    "history_selection": "{file} counts only some cases ({selection}). Check that the source has the same case "
+    "definition.",
+    "history_taken_as_whole": "The source does not say where its cases are from, so this history stands for the "
+    "whole of it: {places}. Check that both cover the same area.",
+    "blank_totals": "Some totals are blank or unreadable (rows: {rows:,}). Each keeps the value of the release "
+    "before it.",
+    "years_of_onset": "Where a week has no year of its own, {column} is taken as the year of onset, and a report "
+    "may fall in the next.",
+    # The ministry's files, and Brazil's places
+    "no_kept_regions": "Brazil's municipalities have no table of names, populations and health regions here, and no "
+    "map. Run `nowflow regions` once to add them to every later run.",
+    "regions_not_fetched": "Names, populations, health regions and boundaries could not all be fetched, so run "
+    "`nowflow regions` later. {cause}",
+    "regions_incomplete": "The kept regions lack {missing}. Run `nowflow regions` again.",
+    "residents_elsewhere": "Cases who live outside {area} (rows: {rows:,}; municipalities: {regions:,}) count in the "
+    "total, but their places have no incidence. To leave them out, pass --state or --municipality.",
+    "state_in_part": "The source seems to cover only part of {states}, so incidence there is over the municipalities "
+    "that have cases. If it covers all of it, pass --state {states}.",
+    "espirito_santo": "Espírito Santo has used another system since 2020, and SINAN holds only the part of its cases "
+    "that reached it. Its counts, and any total that includes them, are too low.",
+    "discarded_left_out": "The ministry's public files leave out discarded cases, so past counts fall from week to "
+    "week as cases are closed, which should take up to 60 days.",
+    "year_not_published": "The ministry has published no file for {year} yet, so the data end on {day}.",
+    "years_not_published": "The ministry's newest file is that of {year}, so the data end on {day} and say nothing of "
+    "the time since. If you use --portal, check that the mirror is up to date.",
+    "year_not_named": "--years leaves out {year}, so the data end on {day}. Add that year, or leave out --years.",
+    "year_missing": "No file of the ministry was found for {years}, so those weeks seem to have no cases.",
+    "portal_unavailable": "The portal's list of files could not be used, so {files} came straight from the file "
+    "store. A newer issue may exist.",
+    "kept_copy_used": "{file} is no longer offered and no newer issue was found, so the copy downloaded on {day} was "
+    "used.",
 }
 
 
 def notice(code: str, **values: str | int | float) -> Notice:
     return Notice(code=code, message=_MESSAGES[code].format(**values), values=values)
+
+
+def listing(codes: Collection[str]) -> str:
+    return ", ".join(sorted(codes)[:_LISTED_CODES]) + (" and others" if len(codes) > _LISTED_CODES else "")

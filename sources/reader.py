@@ -1,38 +1,45 @@
 """Reading a source: find its files, tell their formats and layouts, clean their rows, and refuse what is unusable."""
 
 from collections.abc import Callable
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from ..schemas.errors import InputError
-from ..schemas.extract import EXCLUDED
+from ..schemas.extract import EXCLUDED, Extract
 from ..schemas.plurals import plural
 from ..schemas.settings import group_in
 from ..schemas.settings.nowcast import NowcastSettings
 from ..schemas.settings.report import ReportSettings
 from ..schemas.settings.source import SourceSettings
 from ..schemas.tables.columns import validate
-from .cleaning.batches import Labels
+from .cleaning.batches import Vocabularies
 from .cleaning.layout import Layout
 from .cleaning.one_pass import TableReading, read_tables
 from .cleaning.records import DUPLICATE, FAULTS, FILTERED, REASONS, USED
 from .cleaning.roles import known_columns, layouts_of
+from .cleaning.tabnet import as_new_reports, is_by_two_weeks
 from .dates.spellings import BLANK
-from .extracts.account import TableSummary
-from .files.ingesting import Ingested, ingest_source
+from .files.finding import SourceFile
 from .files.scratch import scratch_folder
 from .formats.cell_text import column_key, tidy
 from .formats.detection import TableFinder
+from .formats.tables import TableSummary
+from .ingesting import Ingested, ingest_source
 from .places.areas import Area
+from .places.listed_sums import without_sums
+from .places.municipalities import mostly_names
 from .places.region_table import read_region_table
 from .review.findings import blank_cells, judge_outcomes, reading_notices
-from .review.repeats import each_case_once
+from .review.repeats import each_case_once, refuse_whole_extracts
+from .review.standing_totals import with_standing_totals
 from .review.subject import subject_of
 from .review.subtotals import judge_subtotals
+from .seasons.earlier_years import with_earlier_years
 from .seasons.files import read_seasons
 from .source import Source
-from .systems.municipalities import mostly_names
+from .systems.presets import PROBABLE
 
 
 def read_source(settings: SourceSettings) -> Source:
@@ -44,15 +51,18 @@ def read_source(settings: SourceSettings) -> Source:
 def survey_source(settings: SourceSettings, say: Callable[[str], None] = lambda line: None) -> Source:
     """As `read_source`, but sooner, because the files are not hashed for a release's manifest."""
     with scratch_folder() as scratch:
-        return clean_source(ingest_source(settings, scratch, hashed=False, say=say), settings)
+        return clean_source(ingest_source(settings, scratch, hashed=False, say=say), settings, say)
 
 
-def clean_source(ingested: Ingested, settings: SourceSettings) -> Source:
+def clean_source(
+    ingested: Ingested, settings: SourceSettings, say: Callable[[str], None] = lambda line: None
+) -> Source:
     """The second half of `read_source`, which needs no network."""
     files, scratch, periods = ingested.files, ingested.scratch, group_in(settings, NowcastSettings)
     name = files[0].name if len(files) == 1 else "the source"
     finder = TableFinder(settings, known_columns(settings), scratch)
     tables = [table for file in files for table in finder.tables(file.name, file.path)]
+    tables = [as_new_reports(table) if is_by_two_weeks(table) else table for table in tables]
     layouts = layouts_of(tables, settings, ingested.dataset)
     region_column = next((layout.column("region") for layout in layouts if "region" in layout.roles), "")
     if not region_column and (settings.regions or ingested.area):
@@ -60,23 +70,43 @@ def clean_source(ingested: Ingested, settings: SourceSettings) -> Source:
         raise InputError(f"{flag} needs the region of each row of {name}. Name it with --region.")
     listed = read_region_table(settings.regions, settings, region_column, scratch) if settings.regions else None
     seasons = read_seasons(settings, region_column, periods.week_start, scratch)
-    labels = Labels(layouts, ingested.area)
-    holds_totals = layouts[0].kind == "dated_files" if settings.cumulative is None else settings.cumulative
+    if ingested.earlier:
+
+        def read(file: SourceFile, alone: SourceSettings, as_of: date) -> Extract:
+            say(f"Reducing {file.name} to weekly counts")
+            return clean_source(Ingested((file,), None, scratch, ingested.dataset, ingested.area), alone).extract(as_of)
+
+        seasons = with_earlier_years(seasons, ingested.earlier, settings, read)
+    labels = Vocabularies(layouts, ingested.area)
+    holds_totals = layouts[0].holds_totals(settings.cumulative)
     readings, repeats = each_case_once(
         read_tables(layouts, settings, labels, periods.week_start), of_totals=holds_totals
     )
-    notices = [*ingested.notices, *reading_notices(readings, settings), *repeats, *judge_subtotals(readings)]
+    notices = [
+        *ingested.notices,
+        *seasons.notices,
+        *reading_notices(readings, settings),
+        *repeats,
+        *judge_subtotals(readings),
+    ]
     records = _all_records(readings, settings)
+    if holds_totals:
+        records, standing = with_standing_totals(records, readings)
+        notices += standing
+    elif settings.cumulative is None and layouts[0].kind == "reports":
+        refuse_whole_extracts(readings, name)
     faults, fault_reports = _faults(readings)
     if ingested.area and not (records["reason"] == USED).any():
         _require_codes(readings, region_column, name, ingested.area)
     _require_usable_rows(records, faults, name, settings, ingested.area)
+    listed = listed and without_sums(listed, [code for code, _ in labels.places.labels])
     has_outcomes, outcome_notices = judge_outcomes(readings, settings)
     return Source(
         kind=layouts[0].kind,
         tables=tuple(map(_summary, readings)),
         inputs=(*ingested.inputs, *seasons.inputs),
         definition=_definition(layouts, settings, ingested),
+        clauses=layouts[0].clauses,
         faults=faults,
         fault_reports=fault_reports,
         records=records,
@@ -186,7 +216,8 @@ def _definition(layouts: list[Layout], settings: SourceSettings, ingested: Inges
         role: ",".join(sorted({column_key(layout.column(role)) for layout in layouts if role in layout.roles}))
         for role in ("onset", "report", "region", "count", "deaths")
     }
-    clauses = sorted(" or ".join(str(part) for _, part in clause) for clause in layouts[0].clauses)
+    # Leaving a dataset's discards out is no part of it, so that folders of releases that counted them can carry on.
+    clauses = sorted(str(clause) for clause in layouts[0].clauses if clause.conditions[0].name != PROBABLE)
     definition = {"preset": layouts[0].preset.name, **columns, "event": settings.event, "filter": " and ".join(clauses)}
     definition |= {"area": str(ingested.area or ""), "dataset": ingested.dataset or ""}
     return {name: value for name, value in definition.items() if value}

@@ -6,29 +6,33 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from ..schemas.ages import sorted_age_groups
 from ..schemas.calendar import WEEKDAYS, Calendar, as_date, day_number, day_of, first_weekday
 from ..schemas.cumulative import refuse_cumulative_counts
-from ..schemas.errors import Notice
+from ..schemas.errors import InputError, Notice
 from ..schemas.extract import Extract, InputFile
 from ..schemas.settings.nowcast import NowcastSettings
 from ..schemas.tables.inputs import UNKNOWN
+from .cleaning.ages import group_label
 from .cleaning.layout import Kind
 from .cleaning.records import DISCARDED, FILTERED, REASONS, USED, sums_by
 from .dates.spellings import BLANK, EARLIEST_DAY
-from .extracts.account import Account, TableSummary
+from .extracts.account import Account
 from .extracts.figures import cells_of_table, figures_of
 from .extracts.known import Known
 from .extracts.report_days import ReportDays
 from .extracts.totals import Releases, new_counts
+from .formats.tables import TableSummary
 from .notices import notice
 from .places.areas import Area
 from .places.coverage import with_kept_regions
 from .places.matching import match_regions
 from .places.region_table import RegionTable
 from .review.subject import Subject
-from .seasons.files import Seasons
-from .seasons.places import matched_history, matched_thresholds
+from .seasons.files import SeasonFiles
+from .seasons.places import dated_by_first_days, matched_history, with_every_region, with_matched_regions
 from .systems.captions import caveats_of, title_of
+from .systems.filters import Filter
 from .systems.presets import NO_PRESET
 
 _MONTH = 28
@@ -43,6 +47,7 @@ class Source:
     tables: tuple[TableSummary, ...]
     inputs: tuple[InputFile, ...]
     definition: dict[str, str]
+    clauses: tuple[Filter, ...]  # that every row in use meets
     faults: pd.DataFrame  # EXCLUDED
     fault_reports: np.ndarray  # [fault]: its report day, or less than any day
     records: pd.DataFrame  # every row that is not faulty
@@ -55,7 +60,7 @@ class Source:
     periods: NowcastSettings  # weekly labels and releases are understood in the nowcast's periods
     notices: tuple[Notice, ...]
     subject: Subject
-    seasons: Seasons
+    seasons: SeasonFiles
     area: Area | None  # that the source was narrowed to
     covers_until: date | None  # the last day that the files can speak for
     language: str  # of the title
@@ -94,11 +99,14 @@ class Source:
             notices=(*account.notices, *notices),
             closed=account.closed,
             history=account.history,
-            thresholds=None if thresholds is None else matched_thresholds(thresholds, account.regions),
-            drops_withdrawn=self.subject.drops_withdrawn,
+            thresholds=None if thresholds is None else with_matched_regions(thresholds, account.regions),
+            grades={} if self.holds_totals else known.grades(),
+            populations=self._populations(account),
+            drops_withdrawn=self.subject.discards.vanish(account.as_of),
             defaults=self._defaults(account),
             figures=account.figures,
             covers_until=self.covers_until,
+            discards_left_out=self.subject.discards.left_out,
         )
 
     def account(self, as_of: date | None = None) -> Account:
@@ -111,7 +119,7 @@ class Source:
         table = None
         notices: list[Notice] = []
         if self.kind == "series":
-            table, notices = known.series(cumulative=self.holds_totals)
+            table, notices = self._series(known)
         elif self._has_counts or self.holds_totals:
             table, notices = self._counts(known)
         if table is not None and (self.holds_totals or self.kind == "series"):
@@ -122,6 +130,17 @@ class Source:
         if figures.without_onset:
             notices.append(notice("onsets_missing", cases=figures.without_onset))
         return replace(account, figures=figures, notices=account.notices + notices), known, table
+
+    def _populations(self, account: Account) -> pd.DataFrame | None:
+        if self.listed_regions is None or (by_age := self.listed_regions.by_age) is None or self.ages is None:
+            return None
+        by_age = with_matched_regions(by_age, account.regions).assign(age_group=by_age["age_group"].map(group_label))
+        if not by_age["age_group"].isin(self.ages).any():
+            raise InputError(
+                f"No age group of {self.listed_regions.name}, such as {by_age['age_group'].iloc[0]}, is one of the "
+                f"source's: {', '.join(sorted_age_groups(self.ages))}. Write them alike, or change --age-groups."
+            )
+        return by_age
 
     def _defaults(self, account: Account) -> dict[str, str]:
         if self.definition["preset"] == NO_PRESET.name:
@@ -138,6 +157,12 @@ class Source:
     @property
     def _has_counts(self) -> bool:
         return any(table.columns.keys() & {"count", "delays"} for table in self.tables)
+
+    def _series(self, known: Known) -> tuple[pd.DataFrame, list[Notice]]:
+        if "report" in self.tables[0].columns:
+            return known.series_of_reports(cumulative=self.holds_totals), []
+        are_releases = (known.in_use & (self.records["report"] != self.records["onset"])).any()
+        return (known.series_of_files if are_releases else known.series)(cumulative=self.holds_totals)
 
     def _counts(self, known: Known) -> tuple[pd.DataFrame, list[Notice]]:
         counts, name = known.counts(), self.tables[0].name if len(self.tables) == 1 else "the source"
@@ -181,22 +206,33 @@ class Source:
         in_use, rows = reason == USED, self._rows_by_reason(reason, faults)
         counted = self.records["rows"].to_numpy().clip(1) * (in_use | withdrawn)
         rows_of_place = sums_by(self.records["place"], counted, len(self.places))
+        cases_of_place = rows_of_place
+        if self._has_counts:
+            cases_of_place = self._most_cases(in_use)
         regions, area = with_kept_regions(
-            match_regions(self.places, rows_of_place, self.listed_regions, self.has_municipalities),
+            match_regions(self.places, rows_of_place, cases_of_place, self.listed_regions, self.has_municipalities),
             rows_of_place,
             self.area,
             has_own_table=self.listed_regions is not None,
             national="dataset" in self.definition,
         )
         notices += regions.notices + self._unknown_ages(in_use) + self._early_end(in_use)
-        notices += caveats_of(self.definition["preset"], area, as_of, drops_withdrawn=self.subject.drops_withdrawn)
-        history = self.seasons.history
-        if history is not None:
-            history, left_out = matched_history(history, regions, as_of, is_whole_source=not rows["after_as_of"])
-            notices += [*self.seasons.notices, *left_out]
+        discards = self.subject.discards
+        notices += caveats_of(self.definition["preset"], area, as_of, drops_withdrawn=discards.vanish(as_of))
+        notices += discards.notices(of_a_dataset="dataset" in self.definition)
         days = days.until(today)
         if (labels := days.labels) and WEEKDAYS[labels.weekday] == "saturday" and self.periods.week_start is None:
             notices.append(notice("saturday_labels"))
+        weeks = Calendar(as_of, 7, first_weekday(self.periods.week_start, as_of, labels))
+        history = None
+        if past := self.seasons.history:
+            weekday = None if self.periods.week_start == "rolling" and not labels else weeks.weekday
+            ends_weeks = labels and (labels.weekday != weekday or any(n.code == "labels_end_weeks" for n in notices))
+            history, moved = dated_by_first_days(past, weekday, (weeks.weekday - 1) % 7 if ends_weeks else None)
+            history, left_out = matched_history(history, regions, area, as_of, is_whole_source=not rows["after_as_of"])
+            notices += [*past.notices, *moved, *left_out]
+            if history is not None and past.lists_every_case:
+                history = with_every_region(history, regions)
         covered, dated = days.last_covered, in_use & (onset != BLANK)
         account = Account(
             as_of=as_of,
@@ -212,8 +248,13 @@ class Source:
             notices=notices,
             history=history,
         )
-        weeks = Calendar(as_of, 7, first_weekday(self.periods.week_start, as_of, labels))
         return account, Known(self.records, in_use, withdrawn, day_number(as_of), regions, self.ages), weeks
+
+    def _most_cases(self, in_use: np.ndarray) -> np.ndarray:
+        """[place]: its cases or, since each release repeats its totals, those of its largest release."""
+        used = self.records[in_use]
+        releases = used["count"].groupby([used["place"], used["report"] * self.holds_totals]).sum()
+        return releases.groupby(level=0).max().reindex(range(len(self.places)), fill_value=0).to_numpy()
 
     def _rows_by_reason(self, reason: np.ndarray, faults: pd.DataFrame) -> dict[str, int]:
         rows = dict(zip(REASONS, sums_by(reason, self.records["rows"], len(REASONS)).tolist(), strict=True))

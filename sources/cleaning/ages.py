@@ -10,8 +10,8 @@ from ...schemas.ages import age_groups
 from ...schemas.errors import InputError
 from ...schemas.settings.source import SourceSettings, age_edges
 from ...schemas.tables.inputs import UNKNOWN
-from ..formats.cell_text import code_of, column_key, key_of, number_of, unaccented
-from ..systems.presets import SINAN, TOTAL_WORDS
+from ..formats.cell_text import TOTAL_WORDS, code_of, column_key, key_of, number_of, unaccented
+from ..systems.presets import SINAN
 from .age_units import DAY, HOUR, MONTH, unit_in_name, unit_of
 from .layout import Layout, subtotal_rows
 from .records import Vocabulary
@@ -23,12 +23,16 @@ _INFANTS_UNITS = {"age_in_months": MONTH, "age_in_days": DAY, "age_in_hours": HO
 _UNKNOWN_WORDS = {"", UNKNOWN, "unk", "missing", "ignorado", "ign", "desconhecido"}
 
 
+def group_label(text: str) -> str:
+    return UNKNOWN if key_of(text) in _UNKNOWN_WORDS else re.sub(r" ?([-+<>]) ?", r"\1", text.lower())
+
+
 class AgeReader:
     """Gives each row the number of its group's label."""
 
     def __init__(self, layout: Layout, settings: SourceSettings, labels: Vocabulary[str]) -> None:
         self._layout, self._scheme, self._labels = layout, settings.age_groups, labels
-        self._has_unit_digit = column_key(layout.column("age")) == "nu_idade_n"
+        self._has_unit_digit = column_key(layout.column("age")) in ("nu_idade_n", "nu_idade")
         self._unit = unit_in_name(column_key(layout.column("age"))) or 1
         self._holds_labels: bool | None = None
         self.rows_without_unit = 0  # ages in NU_IDADE_N that have no unit digit, and no column of units
@@ -112,7 +116,7 @@ class AgeReader:
             raise InputError(f"{where} holds groups, not ages, so they cannot be regrouped. Leave out --age-groups.")
         if key_of(text) in TOTAL_WORDS:
             raise subtotal_rows(self._layout.table, self._layout.roles["age"], text)
-        return UNKNOWN if key_of(text) in _UNKNOWN_WORDS else re.sub(r" ?([-+<>]) ?", r"\1", text.lower())
+        return group_label(text)
 
     def _numbers(self, labels: list[str]) -> np.ndarray:
         if len({*labels, *self._labels.labels}) > _MOST_GROUPS:

@@ -23,7 +23,8 @@ from .duplicates import combined_ids, id_numbers
 from .layout import Layout
 from .outcomes import OutcomeReader, is_real, without_stand_in
 from .records import DEATH, DISCARDED, FILTERED, REASONS, USED, Vocabulary
-from .selection import Selection
+from .selection import RowSelector
+from .week_columns import with_years
 
 ONE_REGION = "all"
 
@@ -34,7 +35,7 @@ _LATER_DATES = ("outcome_date", "death_date", "outcome_report_date", "discard_da
 _Columns = Mapping[str, pa.DictionaryArray]
 
 
-class Labels:
+class Vocabularies:
     """The places and age groups that all tables of a source share."""
 
     def __init__(self, layouts: list[Layout], area: Area | None) -> None:
@@ -48,18 +49,19 @@ class Labels:
 class Cleaner:
     """Cleans one table. Each distinct text is interpreted once, and rows only look the meaning up."""
 
-    def __init__(self, layout: Layout, settings: SourceSettings, labels: Labels, style: DateStyle) -> None:
+    def __init__(self, layout: Layout, settings: SourceSettings, labels: Vocabularies, style: DateStyle) -> None:
         self.dates = DateReader(style)
         self.outcomes = OutcomeReader(layout, settings)
-        self.selection = Selection(layout, labels.area)
+        self.selection = RowSelector(layout, labels.area)
         self.ages = AgeReader(layout, settings, labels.ages) if "age" in layout.roles else None
         self.triangle = Triangle(layout.delays) if layout.delays else None
         self.tally: Counter[str] = Counter()
         self.placeholders: Counter[str] = Counter()  # by column
         self.reversals: defaultdict[str, Reversals] = defaultdict(Reversals)  # by role
         self.strata: list[pd.DataFrame] = []  # of a table of counts: the rows in use, with the texts that split them
+        self.blank_totals: list[pd.DataFrame] = []  # likewise, the rows of totals whose only fault is their count
         self._layout, self._settings, self._labels = layout, settings, labels
-        self._has_delays = "report" in layout.roles and not settings.cumulative
+        self._has_delays = "report" in layout.roles and not settings.cumulative and layout.kind != "series"
         self._place = cache(self._place_number)
 
     def clean(self, batch: Batch) -> pd.DataFrame:
@@ -90,15 +92,20 @@ class Cleaner:
         reason[~kept] = FILTERED
         reason[self.selection.marked_duplicate(batch)] = REASONS.index("duplicate")
         used = reason == USED
+        lacks_total = np.zeros(size, bool)
+        if "count" in columns and layout.holds_totals(self._settings.cumulative):
+            lacks_total = reason == REASONS.index("unreadable_count")
         records = {
             "reason": reason,
-            "place": self._places(columns, used),
-            "age": self.ages.groups(columns, used) if self.ages else np.int16(0),
+            "place": self._places(columns, used | lacks_total),
+            "age": self.ages.groups(columns, used | lacks_total) if self.ages else np.int16(0),
             "onset": onset,
             "report": report,
             "outcome": outcome,
             "death_day": death_day,
             "recorded": recorded,
+            "grade": (grade := self.selection.grades(batch)),
+            "graded": np.where(grade, np.maximum(later.get("outcome_report_date", report), report), np.int32(BLANK)),
             "rows": np.int32(1),
             **amounts,
             "line": batch.lines,
@@ -108,8 +115,11 @@ class Cleaner:
         frame = pd.DataFrame(records, copy=False)
         if layout.has_counts:
             texts = {column_key(layout.table.header[at]): _categories(batch.columns[at]) for at in layout.strata}
-            cell = pd.MultiIndex.from_arrays([onset, report, amounts["count"]])
-            self.strata.append(pd.DataFrame(texts, index=cell)[used])
+            keys = frame[["onset", "report", "count", "place", "age"]]
+            self.strata.append(pd.DataFrame(texts, index=pd.MultiIndex.from_frame(keys))[used])
+            if lacks_total.any():
+                unknown = pd.MultiIndex.from_frame(keys.assign(count=np.nan))
+                self.blank_totals.append(pd.DataFrame(texts, index=unknown)[lacks_total])
         return self.triangle.spread(frame, cells, filled) if self.triangle else frame
 
     def _onsets_and_reports(self, columns: _Columns) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +135,8 @@ class Cleaner:
         return onset, report
 
     def _days_or_blanks(self, role: str, columns: _Columns) -> np.ndarray:
-        days = self.dates.days(role, columns[role])
+        column = with_years(role, columns, self._layout.roles) if f"{role}_year" in columns else columns[role]
+        days = self.dates.days(role, column)
         if rows := int(np.count_nonzero(placeholders := days == PLACEHOLDER)):
             self.placeholders[self._layout.column(role)] += rows
             days[placeholders] = BLANK

@@ -7,13 +7,12 @@ from typing import Literal
 from ...schemas.errors import InputError
 from ..formats.cell_text import column_key, tidy
 from ..formats.tables import Table
-from ..systems.filters import Condition
+from ..systems.filters import Condition, Filter
 from ..systems.presets import STRATA, Preset
 from .delay_columns import DelayColumn
 
 # reports: rows with a report date. dated_files: each file's name gives it. series: cases and deaths by one date.
 Kind = Literal["reports", "dated_files", "series"]
-BoundClause = tuple[tuple[int, Condition], ...]  # each condition with the position of its column
 
 _MOST_STRATA = 12
 
@@ -25,13 +24,17 @@ class Layout:
     kind: Kind
     roles: dict[str, int]  # positions in the header
     record_id: tuple[int, ...]
-    clauses: tuple[BoundClause, ...]
+    clauses: tuple[Filter, ...]  # a row must meet them all
     release_day: int | None
     delays: tuple[DelayColumn, ...]  # of a wide triangle
 
     @property
+    def conditions(self) -> list[Condition]:
+        return [condition for clause in self.clauses for condition in clause.conditions]
+
+    @property
     def in_use(self) -> set[int]:
-        filtered = (position for clause in self.clauses for position, _ in clause)
+        filtered = (condition.position for condition in self.conditions)
         return {*self.roles.values(), *self.record_id, *filtered, *(delay.position for delay in self.delays)}
 
     @property
@@ -56,6 +59,9 @@ class Layout:
     def wanted(self) -> list[int]:
         return sorted({*self.in_use, *self.strata})
 
+    def holds_totals(self, declared: bool | None) -> bool:
+        return self.kind == "dated_files" if declared is None else declared
+
     def column(self, role: str) -> str:
         return tidy(self.table.header[self.roles[role]])
 
@@ -64,6 +70,11 @@ class Layout:
         """The preset's, which say nothing about another column's values."""
         is_the_presets = column_key(self.column("outcome")) == column_key(self.preset.columns["outcome"][0])
         return self.preset.outcome_codes if is_the_presets else {}
+
+    @property
+    def goes_by_notification(self) -> bool:
+        columns = self.preset.where_notified.get("region", ())
+        return "region" in self.roles and column_key(self.column("region")).upper() in columns
 
     @property
     def has_municipalities(self) -> bool:

@@ -18,7 +18,7 @@ from ..dates.styles import calendar_shown, label_shifts, refuse_months
 from ..dates.weeks import CALENDAR_OF_WEEKDAY, WeekCalendar, calendar_in_name
 from ..formats.cell_text import column_key
 from ..systems.presets import NO_PRESET
-from .batches import Cleaner, Labels
+from .batches import Cleaner, Vocabularies
 from .layout import Layout
 from .records import AMOUNTS, FIRST_FAULT, KEY, REASONS, RunningSum
 from .roles import no_report_dates
@@ -41,7 +41,7 @@ class TableReading:
 
 
 def read_tables(
-    layouts: list[Layout], settings: SourceSettings, labels: Labels, week_start: WeekStart | None
+    layouts: list[Layout], settings: SourceSettings, labels: Vocabularies, week_start: WeekStart | None
 ) -> list[TableReading]:
     """Dates are read in the likeliest style, and a table is read again in the rare case that this proves wrong."""
 
@@ -65,7 +65,7 @@ def read_tables(
     return readings
 
 
-def _read(layout: Layout, settings: SourceSettings, labels: Labels, style: DateStyle) -> TableReading:
+def _read(layout: Layout, settings: SourceSettings, labels: Vocabularies, style: DateStyle) -> TableReading:
     cleaner, sums = Cleaner(layout, settings, labels, style), RunningSum()
     rows, faults = [], []
     with closing(layout.table.batches(layout.wanted)) as batches:

@@ -23,8 +23,11 @@ KEY = (
     "outcome",  # 0 while unknown, else 1 + position in OUTCOMES, or DISCARDED
     "death_day",
     "recorded",  # when the outcome, or the discard, reached the system
+    "grade",  # 0, or 1 + position in GRADES
+    "graded",  # when that reached the system
 )
 AMOUNTS = ("rows", "count", "deaths")
+GRADES = {"11": "warning_signs", "12": "severe"}  # by dengue's class
 
 FAULTS = {
     "malformed_row": "its fields do not match the header",

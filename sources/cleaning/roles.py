@@ -1,19 +1,20 @@
 """Which column of a table plays which role."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from ...schemas.errors import InputError
 from ...schemas.settings.source import SourceSettings
 from ..dates.spellings import Readings, date_in_name
 from ..formats.cell_text import column_key
 from ..formats.tables import Table
-from ..systems.filters import Clause, clauses_of
-from ..systems.presets import NO_PRESET, NOT_DISCARDED, PRESETS, Preset, marked_preset, recognised_preset
-from .age_units import unit_in_name
+from ..systems.presets import NO_PRESET, PRESETS, Preset, marked_preset, recognised_preset
+from .age_units import column_of_units, unit_in_name
+from .clauses import bound_clauses, is_about_discards
 from .delay_columns import DelayColumn, delay_columns
 from .headers import Header
-from .layout import BoundClause, Kind, Layout
+from .layout import Kind, Layout
+from .week_columns import week_roles
 
 OUTCOME_ROLES = ("outcome", "outcome_date", "death_date", "outcome_report_date")
 FLAGGED_ROLES = ("onset", "report", "region", "region_name", "count", "deaths", "age", "age_unit", *OUTCOME_ROLES)
@@ -45,9 +46,9 @@ def known_columns(settings: SourceSettings) -> set[str]:
 def layouts_of(tables: list[Table], settings: SourceSettings, dataset: str | None) -> list[Layout]:
     headers = [Header(table) for table in tables]
     preset = PRESETS["sivep" if dataset == "srag" else "sinan"] if dataset else _preset_of(headers, settings)
-    dated = len({date_in_name(table.name) for table in tables}) > 1 or settings.cumulative is not None
+    named_days = {date_in_name(table.name) for table in tables}
     record_id = settings.record_id or _shared_record_id(headers, preset)
-    layouts = [_layout(header, preset, settings, record_id, dated) for header in headers]
+    layouts = [_layout(header, preset, settings, record_id, named_days, dataset) for header in headers]
     if odd := [layout for layout in layouts if layout.kind != layouts[0].kind]:
         lacking = odd[0] if layouts[0].kind == "reports" else layouts[0]
         raise no_report_dates(lacking.table, "has no column of report dates, unlike other files of the source")
@@ -87,14 +88,26 @@ def _preset_of(headers: list[Header], settings: SourceSettings) -> Preset:
     return PRESETS[settings.preset]
 
 
-def _layout(header: Header, preset: Preset, settings: SourceSettings, record_id: list[str], dated: bool) -> Layout:
+def _layout(
+    header: Header,
+    preset: Preset,
+    settings: SourceSettings,
+    record_id: list[str],
+    named_days: set[Readings | None],
+    dataset: str | None,
+) -> Layout:
     table, roles = header.table, _roles(header, preset, settings)
+    dated, are_releases = (
+        len(named_days) > 1 or settings.cumulative is not None,
+        len(named_days) > 1 and all(named_days),
+    )
     has_another_reading = "deaths" in roles or bool(dated and date_in_name(table.name))
     delays = (
         () if "report" in roles or settings.deaths else delay_columns(table.header, with_gaps=not has_another_reading)
     )
     if delays:
         roles = _roles_in_a_triangle(header, roles, delays, settings)
+    roles = week_roles(header, roles)
     if "onset" not in roles:
         usual = preset.columns["onset"][0]
         raise InputError(
@@ -116,7 +129,9 @@ def _layout(header: Header, preset: Preset, settings: SourceSettings, record_id:
                 f"{table.name} is a series of cases and deaths. It needs its cases named with --count, and cannot be "
                 "split by age."
             )
-        roles = {role: at for role, at in roles.items() if role not in ("report", *OUTCOME_ROLES)}
+        roles = {role: at for role, at in roles.items() if role not in OUTCOME_ROLES}
+        if are_releases and "report" not in roles and (named := date_in_name(table.name)):
+            release_day = _release_day(table.name, named, settings)
     elif dated and (named := date_in_name(table.name)) and (preset is NO_PRESET or settings.cumulative is not None):
         kind, release_day = "dated_files", _release_day(table.name, named, settings)
         roles.pop("deaths", None)
@@ -127,16 +142,16 @@ def _layout(header: Header, preset: Preset, settings: SourceSettings, record_id:
             f"--event death needs dates of death, and {table.name} has none. Name them with --outcome and "
             "--outcome-date, or with --death-date."
         )
-    clauses = tuple(_bound(clause, header, preset) for clause in clauses_of(settings.filter, preset.filters))
+    clauses = bound_clauses(settings.filter, header, preset, dataset)
     # Releases repeat their records on purpose, and a preset's id may be absent from some years' files.
     absent = not settings.record_id and any(header.find(name) is None for name in record_id)
     names = [] if kind != "reports" or settings.cumulative or absent or record_id == ["none"] else record_id
     identity = tuple(header.require(name, "--record-id") for name in names)
     is_a_line_list = kind == "reports" and not settings.cumulative and settings.event == "onset"
-    if is_a_line_list and any(part.name == NOT_DISCARDED for clause in clauses for _, part in clause):
+    if is_a_line_list and any(map(is_about_discards, clauses)):
         closure = roles.get("outcome_report_date", header.find(*preset.columns["outcome_report_date"]))
         roles |= {} if closure is None else {"discard_date": closure}
-    return Layout(table, preset, kind, roles, identity, tuple(filter(None, clauses)), release_day, delays)
+    return Layout(table, preset, kind, roles, identity, clauses, release_day, delays)
 
 
 def _roles(header: Header, preset: Preset, settings: SourceSettings) -> dict[str, int]:
@@ -147,19 +162,20 @@ def _roles(header: Header, preset: Preset, settings: SourceSettings) -> dict[str
         if name.lower() != "none"
     }
     by_age = bool(given.keys() & {"age", "age_unit"}) or settings.age_groups is not None
-    usual = {role: names for role, names in preset.columns.items() if by_age or not role.startswith("age")}
+    columns = {**preset.columns, **_place_columns(header, preset, settings)}
+    usual = {role: names for role, names in columns.items() if by_age or not role.startswith("age")}
     found = {role: header.find(*names) for role, names in usual.items() if role not in flags}
     roles = {role: at for role, at in found.items() if at is not None and at not in given.values()} | given
 
     def is_the_presets(role: str) -> bool:
-        return role in roles and roles[role] == header.find(*preset.columns[role][:1])
+        return role in roles and roles[role] == header.find(*columns[role][:1])
 
     if "region_name" not in given and not is_the_presets("region"):
         roles.pop("region_name", None)
     if "age_unit" not in given and not is_the_presets("age") and header.find("NU_IDADE_N") is not None:
         roles.pop("age_unit", None)
     if "age" in roles and "age_unit" not in flags:
-        roles = _age_units(header, roles["age"], roles.values()) | roles
+        roles = _age_units(header, roles["age"], roles.values(), preset) | roles
     if by_age and "age" not in roles:
         raise InputError(
             f"--age-groups needs ages from {header.table.name}. Name them with --age. {header.hint('age')}"
@@ -175,13 +191,31 @@ def _roles(header: Header, preset: Preset, settings: SourceSettings) -> dict[str
     return roles
 
 
-def _age_units(header: Header, age: int, taken: Collection[int]) -> dict[str, int]:
+def _place_columns(header: Header, preset: Preset, settings: SourceSettings) -> Mapping[str, tuple[str, ...]]:
+    """Those that stand in for the preset's, where cases go by their place of notification."""
+    if settings.place_of == "residence":
+        return {}
+    if not preset.where_notified:
+        raise InputError(
+            f"--place-of notification needs the columns of SIVEP-Gripe or SINAN, and {header.table.name} is read with "
+            "no preset. Leave it out, and name the column of places with --region."
+        )
+    column = preset.where_notified["region"][0]
+    if settings.region and column_key(settings.region) != column_key(column):
+        raise InputError(f"--place-of notification means {column}, but region is {settings.region}. Leave one out.")
+    header.require(column, "--place-of notification")
+    return preset.where_notified
+
+
+def _age_units(header: Header, age: int, taken: Collection[int], preset: Preset) -> dict[str, int]:
     if header.keys[age] == "idadeanos":
         found = {role: header.find(name) for role, name in _INFANTS_AGES.items()}
     else:
         names = (header.keys[age], "age", "idade", "edad") if unit_in_name(header.keys[age]) is None else ()
         usual = (form.format(name) for name in names for form in _UNITS_OF_AGES)
         found = {"age_unit": header.find(*usual, *(("unit", "units", "unidade") if names else ()))}
+        if names and found["age_unit"] is None and preset is NO_PRESET:
+            found["age_unit"] = column_of_units(header, taken)
     return {role: at for role, at in found.items() if at is not None and at not in taken}
 
 
@@ -205,14 +239,6 @@ def _release_day(name: str, dates: Readings, settings: SourceSettings) -> int:
             "mdy, or name the files by YYYY-MM-DD."
         )
     return dates.mdy if dates.dmy < 0 or (settings.date_order == "mdy" and dates.mdy >= 0) else dates.dmy
-
-
-def _bound(clause: Clause, header: Header, preset: Preset) -> BoundClause:
-    """The clause with its columns' positions, or nothing if it is about a disease that the file does not name."""
-    if len(clause) > 1 and any(part.negated and header.find(part.column) is None for part in clause):
-        return ()
-    parts = (part.for_municipalities() if preset.holds_municipalities(part.column) else part for part in clause)
-    return tuple((header.require(part.column, "--filter"), part) for part in parts)
 
 
 def _shared_record_id(headers: list[Header], preset: Preset) -> list[str]:

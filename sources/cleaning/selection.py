@@ -11,18 +11,20 @@ from ..formats.cell_text import code_of, column_key
 from ..formats.tables import Batch, map_texts
 from ..places.areas import Area
 from ..systems.diseases import OF_AGRAVO, OTHER
-from ..systems.filters import Condition
+from ..systems.filters import Condition, Filter
 from ..systems.labels import ZIKA_LABELS, Labels, code_for, is_understood
-from ..systems.presets import NOT_DISCARDED
-from .layout import BoundClause, Layout
+from .clauses import is_about_discards
+from .layout import Layout
+from .records import GRADES
 
 
-class Selection:
+class RowSelector:
     """Judges one table's rows, and notes what its coded columns held."""
 
     def __init__(self, layout: Layout, area: Area | None) -> None:
         self.values_seen: defaultdict[Condition, set[str]] = defaultdict(set)
-        self.rows_dropped: Counter[str] = Counter()  # by the name of a preset's filter
+        self.discards_left_out = 0  # of the rows that would otherwise be kept
+        self.classes_in_file: Counter[str] = Counter()  # whatever the filters and the area
         self.unclear: Counter[str] = Counter()  # rows with neither a code nor a known label, by column
         self.by_agravo: Counter[str] = Counter()  # these two count the rows that were kept
         self.by_class: Counter[str] = Counter()
@@ -36,48 +38,55 @@ class Selection:
         if "disease" in roles:  # Zika files number their classes differently
             codes = {self._code("disease", text) for text in batch.columns[roles["disease"]].dictionary.to_pylist()}
             self._labels = ZIKA_LABELS if codes - {""} == {"a928"} else self._layout.preset.labels
-        on_discards = [clause for clause in self._layout.clauses if clause[0][1].name == NOT_DISCARDED]
+        on_discards = [clause for clause in self._layout.clauses if is_about_discards(clause)]
         eligible = self._passing(batch, (clause for clause in self._layout.clauses if clause not in on_discards))
         if self._inside:
             eligible &= map_texts(batch.columns[roles["region"]], self._inside, bool) if "region" in roles else False
         kept = eligible & self._passing(batch, on_discards) if on_discards else eligible
         self._count_codes(batch, kept)
-        return kept, eligible & ~kept
+        self.discards_left_out += int(np.count_nonzero(discarded := eligible & ~kept))
+        return kept, discarded
 
     def marked_duplicate(self, batch: Batch) -> np.ndarray:
         if (at := self._layout.roles.get("duplicate_mark")) is None:
             return np.zeros(len(batch.lines), bool)
         return map_texts(batch.columns[at], lambda text: self._code("duplicate_mark", text) == "2", bool)
 
+    def grades(self, batch: Batch) -> np.ndarray:
+        if (at := self._layout.roles.get("class")) is None:
+            return np.zeros(len(batch.lines), np.int8)
+        numbers = {code: number for number, code in enumerate(GRADES, 1)}
+        return map_texts(batch.columns[at], lambda text: numbers.get(self._code("class", text), 0), np.int8)
+
     def _lies_in(self, area: Area, text: str) -> bool:
         self.regions_seen.add(code := code_of(text))
         return area.holds(code)
 
-    def _passing(self, batch: Batch, clauses: Iterable[BoundClause]) -> np.ndarray:
-        kept = np.ones(len(batch.lines), bool)
-        for clause in clauses:
-            meeting = (map_texts(batch.columns[at], partial(self._meets, part), bool) for at, part in clause)
-            passes = reduce(np.logical_or, meeting)
-            self.rows_dropped[clause[0][1].name] += len(passes) - int(np.count_nonzero(passes))
-            kept &= passes
-        return kept
+    def _passing(self, batch: Batch, clauses: Iterable[Filter]) -> np.ndarray:
+        return reduce(np.logical_and, (self._meeting(batch, one) for one in clauses), np.ones(len(batch.lines), bool))
+
+    def _meeting(self, batch: Batch, tree: Filter) -> np.ndarray:
+        if isinstance(tree, Condition):
+            return map_texts(batch.columns[tree.position], partial(self._meets, tree), bool)
+        join = np.logical_and if tree.word == "and" else np.logical_or
+        return reduce(join, (self._meeting(batch, part) for part in tree.parts))
 
     def _meets(self, condition: Condition, text: str) -> bool:
-        if matched := condition.matches(text, self._labels_of(condition.column)):
+        if matched := condition.matches(text, self.labels_of(condition.column)):
             self.values_seen[condition] |= matched
         return bool(matched) != condition.negated
 
-    def _labels_of(self, column: str) -> Labels:
+    def labels_of(self, column: str) -> Labels:
         return self._labels.get(column_key(column), ())
 
     def _code(self, role: str, text: str) -> str:
-        return code_for(text, self._labels_of(self._layout.column(role)))
+        return code_for(text, self.labels_of(self._layout.column(role)))
 
     def _count_codes(self, batch: Batch, kept: np.ndarray) -> None:
         roles, header = self._layout.roles, self._layout.table.header
-        named = {at for clause in self._layout.clauses for at, part in clause if part.name}
+        named = {condition.position for condition in self._layout.conditions if condition.name}
         for at in (named | {roles.get("duplicate_mark", -1)}) - {-1, roles.get("disease")}:
-            column, labels = batch.columns[at], self._labels_of(header[at])
+            column, labels = batch.columns[at], self.labels_of(header[at])
             if not all(is_understood(text, labels) for text in column.dictionary.to_pylist()):
                 rows = _rows_by_text(column, slice(None))
                 self.unclear[header[at]] += sum(rows[text] for text in rows if not is_understood(text, labels))
@@ -88,6 +97,8 @@ class Selection:
         if "class" in roles:
             for text, number in _rows_by_text(batch.columns[roles["class"]], kept).items():
                 self.by_class[self._code("class", text)] += number
+            for text, number in _rows_by_text(batch.columns[roles["class"]], slice(None)).items():
+                self.classes_in_file[self._code("class", text)] += number
 
 
 def _rows_by_text(column: pa.DictionaryArray, chosen: np.ndarray | slice) -> Counter[str]:

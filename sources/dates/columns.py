@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 
 from ...schemas.calendar import day_number
 from ...schemas.settings.source import DateOrder
-from ..formats.cell_text import key_of
-from ..systems.presets import TOTAL_WORDS
+from ..formats.cell_text import TOTAL_WORDS, key_of
 from .spellings import (
     BLANK,
     EARLIEST_DAY,

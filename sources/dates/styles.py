@@ -48,6 +48,11 @@ def calendar_shown(weeks: Collection[Week], name: str, week_start: WeekStart | N
     return shown
 
 
+def names_week_ends(column: str) -> bool:
+    """From a column's key, such as week_ending."""
+    return _ENDING.search(column) is not None
+
+
 def label_shifts(
     onsets: Counter[int], reports: Counter[int], early: Reversals, onset_column: str, week_start: str | None
 ) -> tuple[int, int]:
@@ -61,7 +66,7 @@ def label_shifts(
     if WEEKDAYS[onset_weekday] == week_start:
         return 0, 0
     ends_a_week = onset_weekday == _SATURDAY or WEEKDAYS[(onset_weekday + 1) % 7] == week_start
-    if _ENDING.search(onset_column) or many_early or (only_early and ends_a_week):
+    if names_week_ends(onset_column) or many_early or (only_early and ends_a_week):
         return -6, -6 * (report_weekday == onset_weekday)
     return 0, 0
 

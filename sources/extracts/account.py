@@ -1,4 +1,4 @@
-"""How a source's tables were understood, and what became of their rows on one date."""
+"""What became of a source's rows on one date."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -7,20 +7,8 @@ import pandas as pd
 
 from ...schemas.errors import Notice
 from ...schemas.figures import Figures
-from ...schemas.settings.source import DateOrder
 from ..places.areas import Area
 from ..places.matching import MatchedRegions
-
-
-@dataclass(frozen=True)
-class TableSummary:
-    """How one table of a source was understood."""
-
-    name: str
-    form: str
-    rows: int
-    columns: dict[str, str]  # by role
-    date_order: DateOrder | None  # None where no date depends on it
 
 
 @dataclass(frozen=True)

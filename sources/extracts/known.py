@@ -1,7 +1,7 @@
 """From the records known on a date to the tables that the models take."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,8 @@ from ...schemas.ages import sorted_age_groups
 from ...schemas.calendar import day_of
 from ...schemas.errors import InputError, Notice
 from ...schemas.tables.columns import validate
-from ...schemas.tables.inputs import CASES, COUNTS, OUTCOMES, SERIES
-from ..cleaning.records import DEATH, RECOVERED, summed
+from ...schemas.tables.inputs import CASES, COUNTS, OUTCOMES, SERIES, SERIES_RELEASES
+from ..cleaning.records import DEATH, GRADES, RECOVERED, summed
 from ..dates.spellings import BLANK
 from ..notices import notice
 from ..places.matching import MatchedRegions
@@ -80,6 +80,16 @@ class Known:
             tables.append(validate(CASES, cases))
         return _joined(tables), []
 
+    def grades(self) -> dict[str, pd.DataFrame]:
+        """The cases of each. Nothing where none has a grade yet, as in any disease but dengue."""
+        grade, graded, onset = (self.records[name].to_numpy() for name in ("grade", "graded", "onset"))
+        if not (known := self.in_use & (grade > 0) & (graded <= self.today) & (onset != BLANK)).any():
+            return {}
+        return {
+            name: _joined(self._labelled(_by_cell(part)) for part in self._parts(known & (grade == number)))
+            for number, name in enumerate(GRADES.values(), 1)
+        }
+
     def series(self, *, cumulative: bool) -> tuple[pd.DataFrame, list[Notice]]:
         cells = _joined(
             summed(part, ["place", "onset"], ["count", "deaths", "rows"]) for part in self._parts(self.in_use)
@@ -101,6 +111,24 @@ class Known:
             amounts = _without_falls(amounts, cells["place"])
         series = {"region": _texts(self.regions.codes, cells["place"]), "date": _dates(cells["onset"])}
         return validate(SERIES, pd.DataFrame(series).assign(cases=amounts["count"], deaths=amounts["deaths"])), notices
+
+    def series_of_files(self, *, cumulative: bool) -> tuple[pd.DataFrame, list[Notice]]:
+        """What each dated file changed. A date that a file does not list keeps its counts."""
+        report = self.records["report"].to_numpy()
+        days = np.unique(report[self.in_use])
+        files = [replace(self, in_use=self.in_use & (report == day)).series(cumulative=cumulative) for day in days]
+        stated = _joined(table.assign(report_date=day_of(day)) for day, (table, _) in zip(days, files, strict=True))
+        return _changes(stated), files[-1][1]
+
+    def series_of_reports(self, *, cumulative: bool) -> pd.DataFrame:
+        """Of rows that say which release made the change or, if `cumulative`, stated the total."""
+        cells = summed(_joined(self._parts(self.in_use)), ["place", "onset", "report"], ["count", "deaths"])
+        rows = (
+            self._labelled(cells)
+            .rename(columns={"onset_date": "date", "count": "cases"})
+            .assign(deaths=cells["deaths"])
+        )
+        return _changes(rows) if cumulative else validate(SERIES_RELEASES, rows)
 
     def _parts(self, chosen: np.ndarray) -> Iterator[pd.DataFrame]:
         """The chosen records, a few regions at a time, so that working copies stay small.
@@ -141,6 +169,13 @@ class Known:
 
 def _by_cell(records: pd.DataFrame) -> pd.DataFrame:
     return summed(records, _CELL, ["count"])
+
+
+def _changes(stated: pd.DataFrame) -> pd.DataFrame:
+    """From each release's counts, oldest first."""
+    amounts, by_date = ["cases", "deaths"], stated.groupby(["region", "date"])
+    changes = stated.assign(**(stated[amounts] - by_date[amounts].shift(fill_value=0)))
+    return validate(SERIES_RELEASES, changes[changes[amounts].any(axis=1) | (by_date.cumcount() == 0)])
 
 
 def _without_falls(amounts: pd.DataFrame, place: pd.Series) -> pd.DataFrame:

@@ -2,9 +2,13 @@
 
 import ipaddress
 import ssl
+import time
 import urllib.request
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import Any
 
 import httpx
 
@@ -12,6 +16,7 @@ from ...schemas.errors import InputError
 
 _PASSING_STATUSES = {408, 425, 429, 500, 502, 503, 504}
 _LONGEST_PAUSE = 60
+SLOWEST_BYTES_A_SECOND = 1000
 _PROXY_LOGIN = (
     "Set HTTPS_PROXY and HTTP_PROXY to http://USER:PASSWORD@HOST:PORT. If it accepts only a Windows login, ask your "
     "network's administrator to let this address through."
@@ -23,9 +28,10 @@ _SYSTEM_SETTINGS = ("registry", "macosx_sysconf")
 class PassingError(Exception):
     """A fault that another try may not meet."""
 
-    def __init__(self, cause: str, retry_after: str = "") -> None:
+    def __init__(self, cause: str, pause: float = 0, waited: float = 0) -> None:
         super().__init__(cause)
-        self.pause = min(int(retry_after), _LONGEST_PAUSE) if retry_after.isdecimal() else 0
+        self.pause = min(pause, _LONGEST_PAUSE)  # that the server asked for
+        self.waited = waited  # in vain, before giving up
 
 
 class RefusedError(InputError):
@@ -49,6 +55,21 @@ def shown(address: str | httpx.URL) -> str:
     return f"{url.scheme}://{url.netloc.decode()}{url.path}"
 
 
+def http_date(text: str | None) -> datetime | None:
+    with suppress(ValueError):
+        moment = parsedate_to_datetime(text or "")
+        return moment.replace(tzinfo=moment.tzinfo or UTC)
+    return None
+
+
+def pause_asked(response: httpx.Response) -> float:
+    """Retry-After, in seconds. A date is set against the server's own clock, because this machine's may be wrong."""
+    asked = response.headers.get("retry-after", "")
+    if until := http_date(asked):
+        return max((until - (http_date(response.headers.get("date")) or datetime.now(UTC))).total_seconds(), 0)
+    return int(asked) if asked.isdecimal() else 0
+
+
 def on_mirror(address: str | httpx.URL, mirror: str | None) -> httpx.URL:
     """Any host's address, with its own path, under the mirror."""
     url = parsed(str(address))
@@ -65,11 +86,14 @@ def proxy_for(url: httpx.URL) -> str | None:
     proxies = urllib.request.getproxies()
     if _is_loopback(url.host) or urllib.request.proxy_bypass_environment(url.netloc.decode(), proxies):  # type: ignore[attr-defined]
         return None
-    if not urllib.request.getproxies_environment().keys() & {"http", "https", "all"}:
-        for system in _SYSTEM_SETTINGS:
-            if read := getattr(urllib.request, f"getproxies_{system}", None):
-                exempt = getattr(urllib.request, f"proxy_bypass_{system}", None)
-                proxies = {} if exempt and exempt(url.host) else read() | proxies
+    has_variables = urllib.request.getproxies_environment().keys() & {"http", "https", "all"}
+    for system in _SYSTEM_SETTINGS:
+        if read := getattr(urllib.request, f"getproxies_{system}", None):
+            of_system, exempt = read(), getattr(urllib.request, f"proxy_bypass_{system}", None)
+            proxies = proxies if has_variables else of_system | proxies
+            # A run copies the system's proxy into variables, which cannot express exemptions such as 10.* or <local>.
+            if exempt and proxies.get(url.scheme) == of_system.get(url.scheme) and of_system and exempt(url.host):
+                return None
     proxy = proxies.get(url.scheme) or proxies.get("all")
     return proxy and (proxy if "://" in proxy else f"http://{proxy}")
 
@@ -82,12 +106,55 @@ def _is_loopback(host: str) -> bool:
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback or address.is_unspecified
 
 
+def ssl_context() -> ssl.SSLContext:
+    """An office that inspects traffic installs its certificate in the system, so the system's are trusted too."""
+    trusted = httpx.create_ssl_context()
+    trusted.load_default_certs()
+    # Python 3.13 began to demand fields that many such certificates lack, and that browsers do without.
+    trusted.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return trusted
+
+
+class _Pace:
+    """Ends an answer that drips. A time-out alone cannot, because each byte starts it anew."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self.restart()
+
+    def restart(self) -> None:
+        self._waited, self._received = 0.0, 0
+
+    def watch(self, event: str, details: dict[str, Any]) -> None:
+        """Measures each new connection itself, since headers can drip as well as a body."""
+        if not event.endswith(("connect_tcp.complete", "start_tls.complete")):
+            return
+        stream = details["return_value"]
+        read = stream.read
+
+        def measured_read(max_bytes: int, timeout: float | None = None) -> bytes:
+            started = time.monotonic()
+            data = read(max_bytes, timeout)
+            self._add(time.monotonic() - started, len(data))
+            return data
+
+        stream.read = measured_read
+
+    def _add(self, seconds: float, size: int) -> None:
+        self._waited, self._received = self._waited + seconds, self._received + size
+        if self._received >= SLOWEST_BYTES_A_SECOND * self._seconds:
+            self.restart()
+        elif self._waited >= self._seconds:
+            cause = f"the answer came too slowly, with {self._received:,} bytes in {self._waited:.0f} s"
+            raise PassingError(f"{cause} (--download-timeout)", waited=self._waited)
+
+
 class _Routes(httpx.BaseTransport):
     """Chooses the way of each request anew, because a redirect may lead to another host."""
 
-    def __init__(self, mirror: str | None) -> None:
+    def __init__(self, mirror: str | None, timeout: float) -> None:
         self.proxy: str | None = None  # that of the latest request, with no password
-        self._mirror = mirror
+        self._mirror, self._pace = mirror, _Pace(2 * timeout)
         self._ways: dict[tuple[str, str | None], httpx.HTTPTransport] = {}
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
@@ -96,14 +163,14 @@ class _Routes(httpx.BaseTransport):
             request.headers["host"] = request.url.netloc.decode()
         way = request.url.scheme, proxy_for(request.url)
         self.proxy = way[1] and way[1].rpartition("@")[2].rpartition("://")[2].rstrip("/")
+        self._pace.restart()
+        request.extensions["trace"] = self._pace.watch
         if way not in self._ways:
             self._ways[way] = self._opened(*way)
         return self._ways[way].handle_request(request)
 
     def _opened(self, scheme: str, proxy: str | None) -> httpx.HTTPTransport:
-        trusted = httpx.create_ssl_context() if scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        if scheme == "https":
-            trusted.load_default_certs()  # an office that inspects traffic installs its certificate in the system
+        trusted = ssl_context() if scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         try:
             return httpx.HTTPTransport(verify=trusted, proxy=proxy)
         except (ValueError, ImportError, httpx.InvalidURL):
@@ -121,7 +188,7 @@ class Connection(httpx.Client):
     """With a mirror, no request leaves for any other host."""
 
     def __init__(self, timeout: float, mirror: str | None = None) -> None:
-        self.mirror, self._routes = mirror, _Routes(mirror)
+        self.mirror, self._routes = mirror, _Routes(mirror, timeout)
         super().__init__(transport=self._routes, timeout=timeout, follow_redirects=True, trust_env=False)
         self.headers["user-agent"] = "nowflow"
 
@@ -145,7 +212,7 @@ class Connection(httpx.Client):
         if status in (httpx.codes.PROXY_AUTHENTICATION_REQUIRED, httpx.codes.NETWORK_AUTHENTICATION_REQUIRED):
             return self._about_proxy(status, where)
         if status in _PASSING_STATUSES:
-            return PassingError(answer, response.headers.get("retry-after", ""))
+            return PassingError(answer, pause_asked(response))
         return RefusedError(f"{where} cannot be downloaded: {answer}. Check the address and your access to it.", status)
 
     def _about_proxy(self, status: int, where: str) -> Exception:
@@ -167,8 +234,15 @@ class Connection(httpx.Client):
             return self._about_proxy(int(status) if status.isdecimal() else httpx.codes.BAD_GATEWAY, where)
         if isinstance(error, httpx.TimeoutException):
             who = f"the proxy {proxy} or the server" if proxy else "the server"
-            return PassingError(f"{who} was silent for {self.timeout.read:g} s (--download-timeout)")
-        if _is_about_a_certificate(error):
+            waited = self.timeout.read or 0
+            return PassingError(f"{who} was silent for {waited:g} s (--download-timeout)", waited=waited)
+        refusal = _tls_fault(error)
+        if "UNSAFE_LEGACY_RENEGOTIATION" in str(refusal):
+            return InputError(
+                f"{where} needs an outdated form of TLS (unsafe legacy renegotiation), which this machine refuses. "
+                "Download the file in a browser, or try again once the server is mended."
+            )
+        if isinstance(refusal, ssl.SSLCertVerificationError):
             return InputError(
                 f"{where} has a certificate that this machine does not trust. Set SSL_CERT_FILE to your network's."
             )
@@ -183,7 +257,7 @@ def _named(status: int) -> str:
     return f"{status} {httpx.codes.get_reason_phrase(status)}".strip()
 
 
-def _is_about_a_certificate(error: BaseException | None) -> bool:
-    while error is not None and not isinstance(error, ssl.SSLCertVerificationError):
+def _tls_fault(error: BaseException | None) -> ssl.SSLError | None:
+    while error is not None and not isinstance(error, ssl.SSLError):
         error = error.__cause__ or error.__context__
-    return error is not None
+    return error

@@ -4,11 +4,9 @@ import io
 import re
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from email.message import Message
-from email.utils import parsedate_to_datetime
 from pathlib import PurePosixPath
 from typing import IO, Self, TypeVar
 from urllib.parse import unquote
@@ -17,7 +15,8 @@ import httpx
 
 from ...schemas.errors import InputError
 from ..formats.detection import GIGABYTE
-from .connections import Connection, PassingError, RefusedError, on_mirror, shown
+from .connections import SLOWEST_BYTES_A_SECOND, Connection, PassingError, RefusedError, http_date, on_mirror, shown
+from .damage import WITH_CHECKSUMS
 
 RETRY_PAUSES = (1.0, 4.0)
 _SECONDS_BETWEEN_LINES = 3
@@ -52,10 +51,7 @@ class Version:
 
     @property
     def modified(self) -> datetime | None:
-        with suppress(ValueError):
-            moment = parsedate_to_datetime(self.last_modified or "")
-            return moment.replace(tzinfo=moment.tzinfo or UTC)
-        return None
+        return http_date(self.last_modified)
 
 
 @dataclass
@@ -68,20 +64,31 @@ class Download:
     max_gb: float
     say: Callable[[str], None] = lambda line: None
     version: Version | None = None
-    is_listed: bool = False  # a catalogue dates this address, so its size is enough to tell its version by
     on_start: Callable[[Version], None] = lambda version: None
+    fault_in: Callable[[IO[bytes]], str | None] | None = None  # what is wrong with a finished file
     name: str = field(default="", init=False)
 
     def run(self) -> None:
         """A fault that may pass ends in `ConnectionError`, any other in `InputError`."""
-        _with_retries(self._attempt, self._where, self._resumable_bytes)
+        for pause in (*RETRY_PAUSES, None):
+            _with_retries(self._attempt, self._where, self._resumable_bytes)
+            if not (fault := self.fault_in and self.fault_in(self.file)):
+                return
+            self.file.truncate(0)
+            if pause is not None:
+                self.say(f"  {self.name} is {fault}, and is fetched again")
+                time.sleep(pause)
+        raise ConnectionError(f"What came from {self._where} is {fault}. Try again later.")
 
     @property
     def _where(self) -> str:
         return shown(on_mirror(self.address, self.connection.mirror))
 
     def _resumable_bytes(self) -> int:
-        known = self.version and (self.version.mark or (self.is_listed and self.version.size))
+        """With no mark, two versions could be joined unnoticed, unless the file has a checksum that will be tested."""
+        self.file.seek(0)
+        will_be_tested = self.fault_in and self.file.read(4).startswith(WITH_CHECKSUMS)
+        known = self.version and (self.version.mark or (will_be_tested and self.version.size))
         return self.file.seek(0, io.SEEK_END) if known else 0
 
     def _attempt(self) -> None:
@@ -175,16 +182,17 @@ def current_version(connection: Connection, address: str, known: Version | None 
 
 
 def _with_retries(attempt: Callable[[], _Result], where: str, progress: Callable[[], int] = lambda: 0) -> _Result:
-    """A try that got further than any before it does not count, so a line that often drops still finishes."""
+    """A try that got further at a usable pace does not count, so a line that often drops still finishes."""
     pauses, furthest, tries = list(RETRY_PAUSES), progress(), 0
     while True:
         try:
             return attempt()
         except PassingError as fault:
             tries += 1
-            if progress() > furthest:
+            if progress() - furthest > SLOWEST_BYTES_A_SECOND * fault.waited:
                 pauses, furthest = list(RETRY_PAUSES), progress()
             elif pauses:
+                furthest = max(furthest, progress())
                 time.sleep(max(pauses.pop(0), fault.pause))
             else:
                 raise ConnectionError(

@@ -3,7 +3,6 @@
 import os
 import shutil
 import uuid
-import zipfile
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,9 +13,10 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
 from .connections import Connection, on_mirror, shown
+from .damage import fault_in
 from .downloads import Download, Version, current_version
 from .finding import SourceFile, sha256_of
-from .user_folders import downloads_folder, make_private, write_whole
+from .user_folders import downloads_folder, make_private, once_free, write_whole
 
 _RECORD, _PARTIAL, _PARTIAL_RECORD = "record.json", "partial", "partial.json"
 
@@ -29,7 +29,8 @@ class Copy(BaseModel):
     listed: datetime | None  # its date in the catalogue
     version: Version
     downloaded: datetime
-    sha256: str | None = None
+    sha256: str | None = None  # once it is complete
+    is_tested: bool = False  # earlier versions kept files without reading them through
 
 
 @dataclass(frozen=True)
@@ -62,20 +63,31 @@ class Shelf:
     ) -> Copy:
         """Download the file, unless the copy that is here is whole and the same. The lock must be held."""
         url = shown(on_mirror(address, connection.mirror))
-        if (copy := self.copy) and copy.url == url:
-            now = current_version(connection, address, copy.version)
+
+        def is_current(copy: Copy) -> bool:
+            now = current_version(connection, address, copy.version) if copy.url == url else None
             # The catalogue's date can lag behind the file, and only the file's tag outranks a change in it.
             vouched = now and (
                 now.etag or (listed == copy.listed and (listed or now.mark)) or (now.mark and not listed)
             )
-            if now and vouched and now.agrees_with(copy.version) and self.is_intact(copy):
-                say(f"{name} has not changed since {copy.downloaded.astimezone():%Y-%m-%d}, when it was downloaded")
-                return copy
-        copy = Copy(name=name, url=url, listed=listed, version=Version(), downloaded=datetime.now(UTC))
-        return self._download(connection, address, copy, max_gb, say)
+            return bool(now and vouched and now.agrees_with(copy.version))
 
-    def is_intact(self, copy: Copy) -> bool:
-        return sha256_of(self.folder / copy.name) == copy.sha256
+        if (copy := self.copy) and is_current(copy) and self.is_intact(copy):
+            say(f"{name} has not changed since {copy.downloaded.astimezone():%Y-%m-%d}, when it was downloaded")
+            return copy
+        copy = self._recorded(_PARTIAL_RECORD)
+        if not (copy and copy.sha256 and is_current(copy) and self.is_intact(copy, _PARTIAL)):
+            wanted = Copy(name=name, url=url, listed=listed, version=Version(), downloaded=datetime.now(UTC))
+            copy = self._download(connection, address, wanted, max_gb, say)
+        self._put_in_place(copy)
+        return copy
+
+    def is_intact(self, copy: Copy, name: str | None = None) -> bool:
+        path = self.folder / (name or copy.name)
+        if not path.is_file() or once_free(lambda: sha256_of(path)) != copy.sha256:
+            return False
+        with path.open("rb") as file:
+            return copy.is_tested or not fault_in(file)
 
     def lend(self, copy: Copy, scratch: Path) -> SourceFile:
         """A link in `scratch` stays as it is while another run replaces or removes the copy."""
@@ -98,24 +110,34 @@ class Shelf:
 
         with os.fdopen(os.open(partial, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o600), "r+b") as file:
             version = begun.version if begun and goes_on else None
-            download = Download(connection, address, file, max_gb, say, version, bool(copy.listed), record_start)
-            download.run()
-        (self.folder / _PARTIAL_RECORD).unlink(missing_ok=True)
-        if fault := _fault_in(partial):
-            partial.unlink()
-            raise ConnectionError(f"What came from {copy.url} is {fault}. Try again later.")
-        copy = copy.model_copy(update={"version": download.version, "sha256": sha256_of(partial)})
-        partial.replace(self.folder / copy.name)
+            download = Download(connection, address, file, max_gb, say, version, record_start, fault_in)
+            try:
+                download.run()
+            finally:
+                if not file.seek(0, os.SEEK_END):
+                    file.close()
+                    partial.unlink()
+        finished = {"version": download.version, "sha256": once_free(lambda: sha256_of(partial)), "is_tested": True}
+        self._record(_PARTIAL_RECORD, copy := copy.model_copy(update=finished))
+        return copy
+
+    def _put_in_place(self, copy: Copy) -> None:
+        try:
+            once_free(lambda: (self.folder / _PARTIAL).replace(self.folder / copy.name))
+        except PermissionError:
+            raise PermissionError(
+                f"{self.folder / copy.name} is held open by another program. Close it and try again; the download "
+                "is kept."
+            ) from None
         self._record(_RECORD, copy)
         for older in self.folder.iterdir():
             if older.name not in (copy.name, _RECORD):
                 with suppress(OSError):  # Windows keeps a file that another run is reading
                     older.unlink()
-        return copy
 
     def _recorded(self, name: str) -> Copy | None:
         with suppress(OSError, ValidationError):
-            return Copy.model_validate_json((self.folder / name).read_bytes())
+            return Copy.model_validate_json(once_free((self.folder / name).read_bytes))
         return None
 
     def _record(self, name: str, copy: Copy) -> None:
@@ -140,17 +162,3 @@ def trim_downloads(limit: float, in_use: Collection[Path], scratch: Path) -> dic
             shutil.rmtree(folder, ignore_errors=True)
             excess -= shelves[folder][1]
     return moved
-
-
-def _fault_in(path: Path) -> str | None:
-    """A bad file would be kept for as long as its address does not change, and would push out a good one."""
-    with path.open("rb") as file:
-        start = file.read(64)
-        file.seek(max(0, path.stat().st_size - 4))
-        end = file.read()
-    if not start:
-        return "empty"
-    if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
-        return "a web page, and not data"
-    is_cut = not zipfile.is_zipfile(path) if start.startswith(b"PK\3\4") else start[:4] == b"PAR1" != end
-    return "cut short" if is_cut else None

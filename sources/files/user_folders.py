@@ -2,13 +2,18 @@
 
 import os
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from platformdirs import user_cache_path, user_data_path
 
 from ...schemas.errors import InputError
 
 _HOME = "NOWFLOW_HOME"
+LOCKED_PAUSES = (0.05, 0.2, 0.5, 1.0, 2.0, 4.0)
+_Result = TypeVar("_Result")
 
 
 def regions_folder() -> Path:
@@ -35,9 +40,19 @@ def write_whole(path: Path, content: bytes) -> None:
     try:
         with os.fdopen(handle, "wb") as file:
             file.write(content)
-        Path(staged).replace(path)
+        once_free(lambda: Path(staged).replace(path))
     finally:
         Path(staged).unlink(missing_ok=True)
+
+
+def once_free(action: Callable[[], _Result]) -> _Result:
+    """Windows refuses to open or rename a file while a virus scanner or another reader holds it."""
+    for pause in LOCKED_PAUSES:
+        try:
+            return action()
+        except PermissionError:
+            time.sleep(pause)
+    return action()
 
 
 def _chosen_home() -> Path | None:

@@ -4,6 +4,9 @@ import re
 import unicodedata
 from functools import lru_cache
 
+# What a table calls a row that sums the others.
+TOTAL_WORDS = {"all", "total", "totals", "total geral", "todos", "todas", "both", "ambos", "0+", "00+"}
+
 _BLANKS = {
     *("", "na", "n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", ".", "/ /", "//"),
     *("#n/a", "#n/d", "#ref!", "#div/0!", "#value!", "#valor!", "#name?", "#nome?", "#null!", "#nulo!"),
@@ -69,6 +72,12 @@ def column_key(name: str) -> str:
     """Equal for all spellings of one column's name, including a dBase export's `DT_DIGITA,D`."""
     name = re.sub(r",[CDFLN](,[0-9]+){0,2}$", "", tidy(name))
     return re.sub(r"[\W_]+", "_", unaccented(name).casefold()).strip("_")
+
+
+def is_a_total(label: str) -> bool:
+    """Also a subtotal's label, such as Total Norte."""
+    key = key_of(label)
+    return key in TOTAL_WORDS or re.search(r"^(sub-?)?tota(l|is|ls)\b|\b(sub)?total$|^soma$", key) is not None
 
 
 def number_of(text: str) -> float | None:

@@ -2,6 +2,7 @@
 
 import re
 import struct
+import uuid
 import zlib
 from pathlib import Path
 
@@ -19,11 +20,15 @@ _DBF_PADDING_BYTES = 1 << 16
 _DELETED, _KEPT, _END_OF_FILE = ord("*"), (ord(" "), 0), b"\x1a"
 
 
-def dbf_table(name: str, path: Path, settings: SourceSettings) -> Table:
+def dbf_table(name: str, path: Path, settings: SourceSettings, scratch: Path) -> Table:
     """dbfread reads the header. The records have a fixed width, so whole columns are cut out of them at once."""
     from dbfread import DBF
 
-    layout = DBF(path, encoding="latin-1", ignore_missing_memofile=True, ignorecase=False)
+    with path.open("rb") as file:
+        (start,) = struct.unpack("<8xH", file.read(10))
+        file.seek(0)
+        (header := scratch / uuid.uuid4().hex).write_bytes(_with_end_mark(file.read(start)))
+    layout = DBF(header, encoding="latin-1", ignore_missing_memofile=True, ignorecase=False)
     start, width, records = layout.header.headerlen, layout.header.recordlen, layout.header.numrecords
     if path.stat().st_size < start + width * records:
         raise InputError(f"{name} declares {records:,} records but was cut short. Download or copy it again.")
@@ -60,6 +65,11 @@ def dbf_table(name: str, path: Path, settings: SourceSettings) -> Table:
     return Table(name, "dBase", layout.field_names, batches, decoder)
 
 
+def _with_end_mark(header: bytes) -> bytes:
+    """Some of DATASUS's headers end in a zero, where dBase has a carriage return."""
+    return header[:-1] + b"\r" if len(header) % 32 == 1 and header.endswith(b"\0") else header
+
+
 def _has_record_at(path: Path, offset: int, width: int) -> bool:
     """An export that was interrupted leaves too low a count in the header. What follows the end mark is no record."""
     with path.open("rb") as file:
@@ -89,14 +99,15 @@ def expand_dbc(name: str, path: Path, destination: Path) -> Path:
         records, start, width = struct.unpack("<4xIHH", packed.read(12))
         packed.seek(0)
         plain.write(header := packed.read(start))
-        declared, checksum = int.from_bytes(packed.read(4), "little"), zlib.crc32(header)
+        declared = int.from_bytes(packed.read(4), "little")
+        checksums = {zlib.crc32(header), zlib.crc32(_with_end_mark(header))}
         for block in unpacked(packed):
             plain.write(block)
-            checksum = zlib.crc32(block, checksum)
+            checksums = {zlib.crc32(block, checksum) for checksum in checksums}
             # Only the declared size was checked against the limit.
             if plain.tell() > start + width * records + _DBF_PADDING_BYTES:
                 raise _damaged(name, "it holds more than its header declares")
-    if declared not in (0, checksum):
+    if declared not in (0, *checksums):
         raise _damaged(name, "its checksum is wrong")
     return destination
 

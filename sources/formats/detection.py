@@ -117,7 +117,7 @@ class TableFinder:
         self._check_size(name, size)
         if is_dbc(path):
             path = expand_dbc(name, path, self.scratch / uuid.uuid4().hex)
-        return dbf_table(name, path, self.settings)
+        return dbf_table(name, path, self.settings, self.scratch)
 
     def _zip_tables(self, name: str, path: Path, depth: int) -> list[Table]:
         with zipfile.ZipFile(path) as archive:

@@ -1,14 +1,17 @@
 """What every file format is read as: a header, and batches of the columns asked for, as coded text."""
 
 from collections.abc import Callable, Collection, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...schemas.errors import InputError
-from .cell_text import column_key
+from ...schemas.settings.source import DateOrder
+from .cell_text import code_of, column_key
 from .text_encoding import Decoder
 
 BATCH_ROWS = 250_000
@@ -35,6 +38,29 @@ class Table:
     decoder: Decoder = field(default_factory=Decoder)
     partition: tuple[str, ...] = ()  # the values of the last columns, where folders' names give them
     title: tuple[str, ...] = ()  # the lines above the header
+
+
+@dataclass(frozen=True)
+class TableSummary:
+    """How one table was understood."""
+
+    name: str
+    form: str
+    rows: int
+    columns: dict[str, str]  # by role
+    date_order: DateOrder | None = None  # None where no date depends on it
+
+
+def all_cells(table: Table, meaning: Callable[[str], str] = code_of) -> tuple[pd.DataFrame, list[int]]:
+    """A small table's texts by line and by position, and the lines that do not match the header."""
+    parts: list[pd.DataFrame] = []
+    malformed: list[int] = []
+    with closing(table.batches(list(range(len(table.header))))) as batches:
+        for batch in batches:
+            malformed += batch.malformed
+            texts = {at: map_texts(column, meaning, object) for at, column in batch.columns.items()}
+            parts.append(pd.DataFrame(texts, index=batch.lines, dtype=object))
+    return pd.concat(parts), malformed
 
 
 def coded_text(values: pa.Array | pa.ChunkedArray, decoder: Decoder) -> pa.DictionaryArray:
@@ -91,7 +117,7 @@ def header_row(rows: Sequence[Sequence[str]], known: Collection[str]) -> int:
 def _is_a_label_and_numbers(row: Sequence[str]) -> bool:
     """As in a row of totals. A wide triangle's header may look alike, with the delays 0, 1, 2."""
     cells = [cell.strip() for cell in row[1:]]
-    return bool(cells) and all(cell.isdigit() or cell == "-" for cell in cells) and cells[:3] != ["0", "1", "2"]
+    return any(cells) and all(cell.isdigit() or not code_of(cell) for cell in cells) and cells[:3] != ["0", "1", "2"]
 
 
 def chosen_tables(file: str, tables: dict[str, Table], asked: list[str], known: Collection[str]) -> list[Table]:

@@ -8,7 +8,7 @@ from ...schemas.errors import InputError
 from ...schemas.settings.source import SourceSettings
 from .tables import HEADER_SEARCH_ROWS, Table, header_row, known_names
 from .text_encoding import Decoder, wide_encoding
-from .text_rows import Opener, TextRows, fields_of
+from .text_rows import Opener, TextRows, fields_of, unwrapped
 
 _SAMPLE_BYTES = 1 << 20
 _TELLING_CELLS = 20
@@ -26,6 +26,10 @@ def text_table(name: str, opener: Opener, settings: SourceSettings, known: Colle
     line_end = b"\r" if start.count(b"\r") > 4 * start.count(b"\n") else b"\n"
     # Latin-1 keeps every byte, so that fields are split first and decoded later.
     lines = [line + "\n" for line in start.replace(line_end, b"\n").decode("latin-1").split("\n")[:HEADER_SEARCH_ROWS]]
+    filled = [line.encode("latin-1") for line in lines if line.strip()]
+    is_wrapped = 2 * sum(_is_wrapped(line) for line in filled) > len(filled)
+    if is_wrapped:
+        lines = [unwrapped(line.encode("latin-1")).decode("latin-1") for line in lines]
     decoder = Decoder(None if wide else settings.encoding)
 
     def rows_by(separator: str) -> list[list[str]]:
@@ -53,10 +57,25 @@ def text_table(name: str, opener: Opener, settings: SourceSettings, known: Colle
     drops_trailing_blanks = all(row[-1] for row in body) and sum(1 < len(row) < len(header) for row in body) > 1
     last_length = _fixed_length([row[-1] for row in body if len(row) == len(header) and row[-1]])
     text = TextRows(
-        name, opener, wide, line_end, separator, at + 1, len(header), drops_trailing_blanks, last_length, decoder
+        name,
+        opener,
+        wide,
+        line_end,
+        separator,
+        at + 1,
+        len(header),
+        drops_trailing_blanks,
+        last_length,
+        decoder,
+        is_wrapped,
     )
     form = f"text with {(_SEPARATORS | {' ': 'spaces'}).get(separator, repr(separator))}{f', {wide}' if wide else ''}"
     return Table(name, form, header, text.batches, decoder, title=tuple(map(separator.join, rows[:at])))
+
+
+def _is_wrapped(line: bytes) -> bool:
+    inner = unwrapped(line)
+    return inner != line and any(separator.encode() in inner for separator in _SEPARATORS)
 
 
 def _fixed_length(cells: list[str]) -> int:

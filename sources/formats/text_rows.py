@@ -3,6 +3,7 @@
 import codecs
 import csv
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -26,6 +27,7 @@ BLOCK_BYTES = 4 << 20
 _PIECE_BYTES = 128 << 10
 _LONGEST_LINE = 4 << 20
 _LINES_OF_A_RECORD = 50
+_ONE_QUOTED_FIELD = re.compile(rb'(?m)^"((?:[^"\n]++|"")*+)"[;,]*(?=\r?$)')
 _PARSERS = min(4, os.cpu_count() or 1)
 
 
@@ -39,6 +41,11 @@ class _Block(NamedTuple):
 
 
 _Parsed = tuple[bytes, _Block | None]
+
+
+def unwrapped(lines: bytes) -> bytes:
+    """A spreadsheet that expects another separator holds each line in one cell, and saves that in quotes."""
+    return _ONE_QUOTED_FIELD.sub(lambda field: field[1].replace(b'""', b'"'), lines)
 
 
 def fields_of(line: str, separator: str) -> list[str]:
@@ -64,6 +71,7 @@ class TextRows:
     drops_trailing_blanks: bool
     last_length: int  # of the last field, if it is a date or a code of fixed length; otherwise 0
     decoder: Decoder
+    is_wrapped: bool = False  # each line is one quoted field
 
     def batches(self, wanted: list[int]) -> Batches:
         line, unfinished = self.header_line + 1, b""
@@ -101,7 +109,7 @@ class TextRows:
         """Blocks in order, then an empty one. Other cores parse the next few meanwhile."""
         waiting: deque[tuple[bytes, Future[_Block | None]]] = deque()
         with ThreadPoolExecutor(_PARSERS) as parsers, self.opener() as stream:
-            for text in self._blocks(stream):
+            for text in map(unwrapped, self._blocks(stream)) if self.is_wrapped else self._blocks(stream):
                 waiting.append((text, parsers.submit(self._by_arrow, text, wanted)))
                 if len(waiting) > _PARSERS:
                     first, parsing = waiting.popleft()

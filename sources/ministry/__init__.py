@@ -1,1 +1,1 @@
-"""The open data of Brazil's Ministry of Health: which files there are, and fetching those that a run needs."""
+"""The open data of Brazil's Ministry of Health: the files that a run needs, and the regions that go with them."""

@@ -27,21 +27,22 @@ _DAYS_SOUGHT, _WEEKS_SOUGHT = 15, 10
 
 
 @dataclass(frozen=True)
-class Dataset:
+class Publication:
     name: str
     slug: str
     folder: str
     prefix: str
     is_renamed: bool = False  # each issue has its date in its name
+    unusual_years: tuple[int, ...] = ()  # a pandemic's would set thresholds that no other epidemic reaches
 
 
 DATASETS = {
     dataset.name: dataset
     for dataset in (
-        Dataset("srag", "srag-2019-a-{year}", "SRAG/{year}", "INFLUD", is_renamed=True),
-        Dataset("dengue", "arboviroses-dengue", "SINAN/Dengue/csv", "DENGBR"),
-        Dataset("chikungunya", "arboviroses-febre-de-chikungunya", "SINAN/Chikungunya/csv", "CHIKBR"),
-        Dataset("zika", "arboviroses-zika-virus", "SINAN/Zikavirus/csv", "ZIKABR"),
+        Publication("srag", "srag-2019-a-{year}", "SRAG/{year}", "INFLUD", is_renamed=True, unusual_years=(2020, 2021)),
+        Publication("dengue", "arboviroses-dengue", "SINAN/Dengue/csv", "DENGBR"),
+        Publication("chikungunya", "arboviroses-febre-de-chikungunya", "SINAN/Chikungunya/csv", "CHIKBR"),
+        Publication("zika", "arboviroses-zika-virus", "SINAN/Zikavirus/csv", "ZIKABR"),
     )
 }
 
@@ -66,7 +67,7 @@ class UnlistedError(Exception):
         self.may_pass = may_pass
 
 
-def listed_issues(connection: Connection, dataset: Dataset, this_year: int) -> list[Issue]:
+def listed_issues(connection: Connection, dataset: Publication, this_year: int) -> list[Issue]:
     """The best first. A slug holds its dataset's last year, which the ministry changes at its own pace."""
     years = (this_year, this_year + 1, *range(this_year - 1, _FIRST_SLUG_YEAR - 1, -1))
     causes = []
@@ -87,7 +88,7 @@ def listed_issues(connection: Connection, dataset: Dataset, this_year: int) -> l
     raise UnlistedError(causes[0], may_pass=False)
 
 
-def sought_issue(connection: Connection, dataset: Dataset, year: int, today: date, after: date) -> Issue | None:
+def sought_issue(connection: Connection, dataset: Publication, year: int, today: date, after: date) -> Issue | None:
     """The newest issue that the file store has under its usual names. Only a date later than `after` is tried."""
     stem = f"{FILE_STORE}{dataset.folder.format(year=year)}/{dataset.prefix}{year % 100:02}"
     if dataset.is_renamed:
@@ -105,7 +106,7 @@ def spellings_of(address: str, mirror: str | None) -> list[str]:
     return [address, address.replace(_BUCKET, "/", 1)] if mirror and _BUCKET in address else [address]
 
 
-def issue_at(dataset: Dataset, address: str, name: str = "", listed: datetime | None = None) -> Issue | None:
+def issue_at(dataset: Publication, address: str, name: str = "", listed: datetime | None = None) -> Issue | None:
     """None for a dictionary, another format or anything else that a page lists."""
     forms = "|".join(map(re.escape, _FORMATS))
     pattern = rf"{dataset.prefix}([0-9]{{2}})(?:[-_]([0-9]{{2}})[-_]([0-9]{{2}})[-_]([0-9]{{4}}))?[._]({forms})"
@@ -138,7 +139,7 @@ def _resources(page: bytes) -> list[Any] | None:
     return None
 
 
-def _listed_issue(dataset: Dataset, entry: Any, page: str) -> Issue | None:
+def _listed_issue(dataset: Publication, entry: Any, page: str) -> Issue | None:
     if not isinstance(entry, dict) or not isinstance(url := entry.get("url"), str) or not url.strip():
         return None
     listed = None

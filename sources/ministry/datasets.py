@@ -1,5 +1,7 @@
 """Bringing a dataset's newest files to hand, for the years that a run needs."""
 
+import shutil
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -14,18 +16,19 @@ from ..files.downloads import current_version
 from ..files.finding import SourceFile
 from ..files.kept_downloads import Shelf, trim_downloads
 from ..formats.detection import GIGABYTE
+from ..notices import notice
 from .catalogue import (
     DATASETS,
     FILE_STORE,
-    Dataset,
     Issue,
+    Publication,
     UnlistedError,
     issue_at,
     listed_issues,
     sought_issue,
     spellings_of,
 )
-from .notices import notice
+from .earlier_years import EarlierYear, earlier_years
 from .years import epidemiological_year, last_day_asked, last_day_of, years_needed, years_shown
 
 _FIRST_YEAR = 2000
@@ -37,6 +40,7 @@ class Fetched:
     files: tuple[SourceFile, ...]
     covers_until: date | None
     notices: tuple[Notice, ...]
+    earlier: tuple[EarlierYear, ...]
 
 
 def fetch_dataset(
@@ -56,10 +60,11 @@ def fetch_dataset(
                 files += [library.take(year)] if year not in absent else []
         finally:
             moved = trim_downloads(portal.keep_downloads_gb * GIGABYTE, [file.path for file in files], scratch)
+        earlier = library.take_earlier(earlier_years(portal, settings, years[0], library.dataset.unusual_years))
     if library.unlisted:
         library.notices.append(notice("portal_unavailable", files=", ".join(library.unlisted)))
     at_hand = tuple(replace(file, path=moved.get(file.path, file.path)) for file in files)
-    return Fetched(at_hand, covers_until, (*notices, *library.notices))
+    return Fetched(at_hand, covers_until, (*notices, *library.notices), earlier)
 
 
 def _default_years(library: "_Library", settings: SourceSettings, asked: date | None) -> list[int]:
@@ -99,7 +104,7 @@ class _Library:
     """One dataset's issues during one run."""
 
     connection: Connection
-    dataset: Dataset
+    dataset: Publication
     today: date
     max_file_gb: float
     scratch: Path
@@ -169,6 +174,31 @@ class _Library:
             f"{refusals[0].status or 'with no file'}, as it does once an address has lapsed. Try again later, when the "
             f"portal lists a newer one, or {_BY_HAND}."
         )
+
+    def take_earlier(self, wanted: list[EarlierYear]) -> tuple[EarlierYear, ...]:
+        """Those that are kept or listed. The week's release does not wait for one that cannot be had."""
+        names = {issue.year: issue.name for issue in reversed(self.listed)}
+        found = [one for one in wanted if one.counts.is_file()]
+        if missing := [one for one in wanted if one not in found and one.year in names]:
+            self.say(
+                f"To rate intensity, these are downloaded once and kept as weekly counts: "
+                f"{', '.join(names[one.year] for one in missing)}. To decline, stop and set --history-years 0."
+            )
+        for one in missing:
+            shelf = self._shelf(one.year)
+            was_kept = shelf.copy is not None
+            try:
+                file = self.take(one.year)
+            except (ConnectionError, InputError) as error:
+                self.say(f"Going on without {one.year}. {error}")
+                found.append(one)
+                continue
+            if not was_kept:  # its patients' rows are not needed again
+                with shelf.lock():
+                    file = replace(file, path=Path(shutil.move(file.path, self.scratch / uuid.uuid4().hex)))
+                    shutil.rmtree(shelf.folder, ignore_errors=True)
+            found.append(replace(one, file=file))
+        return tuple(sorted(found, key=lambda one: one.year))
 
     def _in_order_of_trying(self, year: int) -> Iterator[Issue]:
         """An address lapses when a newer issue replaces it, which the page may show by now, or not yet."""

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from ...schemas.errors import InputError
 from ...schemas.places import STATE_NAMES
 from ...schemas.settings.portal import PortalSettings
-from ..formats.cell_text import column_key
-from ..systems.municipalities import STATES, municipality, state_of
+from ..formats.cell_text import column_key, name_key
 from .kept import kept_table
+from .municipalities import STATES, municipality, state_of
 
 
 @dataclass(frozen=True)
@@ -29,17 +29,19 @@ class Area:
 
 
 BRAZIL = Area(tuple(sorted(STATE_NAMES)))
+# These two go by `name_key`.
+BRAZILS_NAMES = ("brasil", "brazil")
+STATE_OF_NAME = {name_key(text): state for code, state in STATES.items() for text in (code, state, STATE_NAMES[state])}
 
 
 def states_named(names: Iterable[str]) -> tuple[str, ...]:
     """From abbreviations, names or IBGE's codes."""
-    known = {column_key(text): state for code, state in STATES.items() for text in (code, state, STATE_NAMES[state])}
-    if wrong := [name for name in names if column_key(name) not in known]:
+    if wrong := [name for name in names if name_key(name) not in STATE_OF_NAME]:
         raise InputError(
             f"There is no state {wrong[0]}. Choose from: {', '.join(BRAZIL.states)}. For one municipality, use "
             "--municipality."
         )
-    return tuple(sorted({known[column_key(name)] for name in names}))
+    return tuple(sorted({STATE_OF_NAME[name_key(name)] for name in names}))
 
 
 def asked_area(settings: PortalSettings) -> Area | None:

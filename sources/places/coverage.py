@@ -8,11 +8,11 @@ import pandas as pd
 from ...schemas.errors import Notice
 from ...schemas.tables.columns import validate
 from ...schemas.tables.inputs import REGIONS, UNKNOWN
-from ..ministry.notices import notice
-from ..systems.municipalities import is_only_a_state, municipality, name_from_code, state_of
+from ..notices import notice
 from .areas import BRAZIL, Area
 from .kept import NAMES, PARTS, are_brazilian, kept_table, missing_parts
 from .matching import MatchedRegions
+from .municipalities import is_only_a_state, municipality, name_from_code, state_of
 
 # Any local file has a few visitors from all over the country, so having a case does not make a state covered.
 _VISITORS_SHARE = 0.05

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..files.user_folders import regions_folder
-from ..systems.municipalities import municipality, state_of
+from .municipalities import municipality, state_of
 
 # The parts come from different services, and each is kept whether or not the others can be had.
 NAMES, HEALTH_REGIONS, BOUNDARIES = "municipalities.csv", "health_regions.csv", "boundaries.geojson.gz"

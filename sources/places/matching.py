@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +12,9 @@ import pandas as pd
 from ...schemas.errors import InputError, Notice
 from ...schemas.tables.columns import validate
 from ...schemas.tables.inputs import REGIONS, UNKNOWN
-from ..formats.cell_text import key_of, name_key
-from ..notices import notice
-from ..systems.municipalities import (
+from ..formats.cell_text import TOTAL_WORDS, key_of, name_key
+from ..notices import listing, notice
+from .municipalities import (
     mixes_code_lengths,
     mostly_municipalities,
     mostly_names,
@@ -23,11 +23,12 @@ from ..systems.municipalities import (
     six_digits,
     state_of,
 )
-from ..systems.presets import TOTAL_WORDS
 from .region_table import RegionTable, nests
 
 _STATE_LEVELS = ("state", "uf", "estado", "sg_uf", "sigla_uf")
-_LISTED_CODES = 10
+_CODE = re.compile(r"[\w.-]*[0-9][\w.-]*|\w{1,3}")
+_DOCUMENT = re.compile(r"([0-9][-./ ]?){8}|@")
+_LONGEST_USUAL_CODE, _SEVERAL_CASES = 7, 5
 _TELLING_ROWS = 50
 _NEARLY_ALL_ROWS = 0.95
 
@@ -41,9 +42,9 @@ class MatchedRegions:
 
 
 def match_regions(
-    places: list[tuple[str, str]], rows: np.ndarray, listed: RegionTable | None, municipalities: bool
+    places: list[tuple[str, str]], rows: np.ndarray, cases: np.ndarray, listed: RegionTable | None, municipalities: bool
 ) -> MatchedRegions:
-    """`rows` counts the rows known for each place. A place with none has no say, so later rows change nothing."""
+    """`rows` and `cases` are those known for each place. One with no row has no say, so later rows change nothing."""
     seen = {place: places[place] for place in np.flatnonzero(rows).tolist()}
     written = [*(code for code, _ in seen.values()), *(() if listed is None else listed.rows["region"].tolist())]
     standard: Callable[[str], str] = (
@@ -61,6 +62,11 @@ def match_regions(
         notices.append(notice("names_for_codes"))
     index = RegionIndex(table)
     in_table = {code: index.find(code) for code in set(standardised.values())}
+    unmatched = {place: code for place, code in standardised.items() if not in_table[code]}
+    if strays := _strays(unmatched, cases, table["region"].tolist() if listed else None):
+        standardised |= dict.fromkeys(strays, UNKNOWN)
+        in_table[UNKNOWN] = index.find(UNKNOWN)
+        notices.append(notice("stray_regions", rows=int(rows[strays].sum())))
     spelling = _commonest(
         (name_key(code), code, rows[at]) for at, code in standardised.items() if len(in_table[code]) != 1
     )
@@ -86,7 +92,11 @@ def match_regions(
     for code, some in (("unmatched_regions", set(unlisted) - ambiguous), ("ambiguous_regions", ambiguous)):
         if listed and some:
             notices.append(notice(code, count=len(some), file=listed.name, codes=listing(some)))
-    names = _commonest((region[place], name, rows[place]) for place, (_, name) in seen.items() if name)
+    names = _commonest(
+        (region[place], name, rows[place])
+        for place, (code, name) in seen.items()
+        if name and not (code and region[place] == UNKNOWN)
+    )
     if not (listed or names or municipalities):
         return MatchedRegions(codes, of_place, None, notices)
     table = pd.concat([table, pd.DataFrame({"region": unlisted}, dtype="str")], ignore_index=True)
@@ -101,6 +111,26 @@ def match_regions(
         )
     ordered = [*table.filter(list(REGIONS.columns)), *table.columns.drop(list(REGIONS.columns), errors="ignore")]
     return MatchedRegions(codes, of_place, validate(REGIONS, table[ordered].sort_values("region")), notices)
+
+
+def _strays(unmatched: dict[int, str], cases: np.ndarray, listed: list[str] | None) -> list[int]:
+    """Text with few cases may be a person's name or document from another column, and must not be published."""
+    by_name: defaultdict[str, int] = defaultdict(int)
+    for place, text in unmatched.items():
+        by_name[name_key(text)] += cases[place]
+    usual = list(unmatched.values()) if listed is None else listed
+    lengths = [len(text) for text in usual if _CODE.fullmatch(text)]
+    longest = max(_LONGEST_USUAL_CODE, np.median(lengths) + 1 if 2 * len(lengths) > len(usual) else 0)
+    # With no table, a rare name among names is most likely a small place.
+    are_names = listed is None and 2 * len(lengths) <= len(usual)
+
+    def is_a_place(text: str) -> bool:
+        if by_name[name_key(text)] >= _SEVERAL_CASES or key_of(text) in (UNKNOWN, *TOTAL_WORDS):
+            return True
+        is_a_code = bool(_CODE.fullmatch(text) and len(text) <= longest)
+        return is_a_code or (are_names and not _DOCUMENT.search(text))
+
+    return [place for place, text in unmatched.items() if not is_a_place(text)]
 
 
 def _table_too_wide(table: pd.DataFrame, rows_of_region: pd.Series, file: str) -> list[Notice]:
@@ -163,10 +193,6 @@ class RegionIndex:
                 as_written[key_of(text)].add(code)
                 plain[name_key(text)].add(code)
         return as_written, plain
-
-
-def listing(codes: Collection[str]) -> str:
-    return ", ".join(sorted(codes)[:_LISTED_CODES]) + (" and others" if len(codes) > _LISTED_CODES else "")
 
 
 def _with_states(table: pd.DataFrame) -> pd.DataFrame:

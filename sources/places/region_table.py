@@ -11,10 +11,12 @@ from ...schemas.errors import InputError, Notice
 from ...schemas.settings.source import SourceSettings
 from ...schemas.tables.inputs import REGIONS
 from ..files.finding import existing_file
-from ..formats.cell_text import code_of, column_key, name_key, number_of, whole_numbers
+from ..formats.cell_text import TOTAL_WORDS, column_key, is_a_total, key_of, name_key, number_of, whole_numbers
 from ..formats.detection import TableFinder
-from ..notices import notice
+from ..formats.tables import TableSummary, all_cells
+from ..notices import listing, notice
 
+AGE_COLUMNS = ("age_group", "faixa_etaria", "age")
 _NAMES = {
     "region": ("region", "code", "codigo", "codigo_ibge", "cod_ibge", "code_muni", "geocode"),
     "name": ("name", "nome", "nome_do_municipio", "nome_municipio", "name_muni", "municipio"),
@@ -31,35 +33,49 @@ _PLACE_WORDS = re.compile(
     "regi|state|estado|distri|macro|micro|meso|count[yr]|provin|depart|zon[ea]|level|(^|_)(uf|cod|code|co|id|drs|cir|rs)(_|$)"
 )
 _NO_PLACE = re.compile(
-    "(^|_)(lat|latitude|lon|long|lng|longitude|geometry|geom|wkt|altitude|elevation|capital|ddd|siafi|fuso|timezone)(_|$)"
+    "(^|_)(lat|latitude|lon|long|lng|longitude|geometry|geom|wkt|altitude|elevation|capital|ddd|siafi|fuso|timezone"
+    "|remarks?|notes?|comments?|obs|observac(ao|oes))(_|$)"
 )
 _MEASURE = re.compile("(^|_)(pop|area|km2|idh|hdi|pib|gdp|dens|renda|income|rate|taxa)")
 
 
 @dataclass(frozen=True)
 class RegionTable:
-    name: str
+    summary: TableSummary
     rows: pd.DataFrame  # REGIONS' columns, with codes as written and not yet known to be distinct
     notices: tuple[Notice, ...] = ()
+    by_age: pd.DataFrame | None = None  # region, age_group and population, as written
+
+    @property
+    def name(self) -> str:
+        return self.summary.name
 
 
 def read_region_table(path: Path, settings: SourceSettings, region_column: str, scratch: Path) -> RegionTable:
     """The codes are in `region`, or in a column named like the source's."""
     names = _NAMES | {"region": ("region", column_key(region_column), *_NAMES["region"], _IBGE_FULL_CODE)}
-    rows = text_columns(path, settings, {*_IBGE_CODE, *(name for usual in names.values() for name in usual)}, scratch)
+    rows, form = text_columns(
+        path, settings, {*_IBGE_CODE, *(name for usual in names.values() for name in usual)}, scratch
+    )
     is_ibges = _is_ibges(rows)
     if set(_IBGE_CODE) <= set(rows):
         rows["region"] = (rows["cod_uf"] + rows["cod_munic"].str.zfill(5)).where(rows["cod_munic"] != "", "")
-    for role, usual in names.items():
-        if found := next((name for name in usual if name in rows), None):
-            rows = rows.rename(columns={found: role})
+    columns = {
+        role: found for role, usual in names.items() if (found := next((name for name in usual if name in rows), ""))
+    }
+    columns = {role: found for role, found in columns.items() if role == "region" or found != columns.get("region")}
+    rows = rows.rename(columns={found: role for role, found in columns.items()})
     if "region" not in rows:
         raise InputError(f"{path.name} has no column named region. Give that name to its column of region codes.")
     if "population" not in rows and (populations := [name for name in rows if _POPULATION.fullmatch(name)]):
         newest = max(populations, key=lambda name: re.findall("[0-9]{2}", name)[-1:])
-        rows = rows.rename(columns={newest: "population"})
+        rows, columns["population"] = rows.rename(columns={newest: "population"}), newest
+    rows, by_age = _without_ages(rows, path.name)
     levels = ["uf"] if is_ibges and "cod_uf" in rows else [] if is_ibges else _levels(rows)
     rows = rows[rows["region"] != ""]
+    is_total = rows.filter(["region", "name"]).map(is_a_total).any(axis=1)
+    totals = [] if is_total.all() else rows["region"][is_total].tolist()
+    rows = rows[~is_total] if totals else rows
     measures = [name for name in levels if _holds_measurements(name, rows[name])]
     levels = [name for name in levels if name not in measures]
     rows = rows.filter([*REGIONS.columns, *levels])
@@ -72,12 +88,30 @@ def read_region_table(path: Path, settings: SourceSettings, region_column: str, 
     if "population" in rows:
         rows["population"] = _populations(rows["population"].dropna(), path.name)
     rows = rows.filter([*REGIONS.columns, *_finest_first(rows, levels, path.name)])
-    notices = (notice("columns_not_levels", file=path.name, columns=", ".join(measures)),) if measures else ()
-    return RegionTable(path.name, rows.rename(columns={"uf": "state"}) if is_ibges else rows, notices)
+    notices = [notice("columns_not_levels", file=path.name, columns=", ".join(measures))] if measures else []
+    notices += [notice("sums_left_out", file=path.name, labels=listing(totals))] if totals else []
+    rows = rows.rename(columns={"uf": "state"}) if is_ibges else rows
+    if above := list(rows.columns.drop(list(REGIONS.columns), errors="ignore")):
+        columns["levels"] = ", within ".join(above)
+    return RegionTable(TableSummary(path.name, form, len(rows) + len(totals), columns), rows, tuple(notices), by_age)
 
 
-def text_columns(path: Path, settings: SourceSettings, known: set[str], scratch: Path) -> pd.DataFrame:
-    """Indexed by line. The source's separator, encoding and sheet say nothing about this file."""
+def _without_ages(rows: pd.DataFrame, file: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The regions' rows, and those of their age groups. A region that has only the latter gets their sum."""
+    if "population" not in rows or not (column := next((name for name in AGE_COLUMNS if name in rows), None)):
+        return rows, None
+    is_part = ~rows[column].map(key_of).isin(["", *TOTAL_WORDS]) & (rows["population"] != "")
+    parts, rows = rows[is_part], rows.drop(columns=column)
+    by_age = parts[["region"]].assign(age_group=parts[column], population=_populations(parts["population"], file))
+    if len(twice := by_age.index[by_age.duplicated(["region", "age_group"])]):
+        raise InputError(f"Line {twice[0]} of {file} repeats a region and age group. Keep one row for each.")
+    only_parts = rows[is_part & ~rows["region"].isin(rows["region"][~is_part])].drop_duplicates("region")
+    sums = only_parts["region"].map(by_age.groupby("region")["population"].sum()).map("{:.0f}".format)
+    return pd.concat([rows[~is_part], only_parts.assign(population=sums.astype("str"))]).sort_index(), by_age
+
+
+def text_columns(path: Path, settings: SourceSettings, known: set[str], scratch: Path) -> tuple[pd.DataFrame, str]:
+    """Indexed by line, with the file's form. The source's separator, encoding and sheet say nothing about this file."""
     limits = SourceSettings(max_unpacked_gb=settings.max_unpacked_gb)
     tables = TableFinder(limits, known, scratch).tables(path.name, existing_file(path, settings).path)
     if len(tables) > 1:
@@ -86,16 +120,11 @@ def text_columns(path: Path, settings: SourceSettings, known: set[str], scratch:
     named = {at: name for at, name in named.items() if not name.startswith(("unnamed_", "index_level_"))}
     if not named or len(set(named.values())) < len(named):
         raise InputError(f"The columns of {path.name} do not each have a name of their own. Correct its header.")
-    parts: list[pd.DataFrame] = []
-    malformed: list[int] = []
-    for batch in tables[0].batches(list(named)):
-        malformed += batch.malformed
-        texts = {name: list(map(code_of, batch.columns[at].to_pylist())) for at, name in named.items()}
-        parts.append(pd.DataFrame(texts, index=batch.lines, dtype="str"))
-    rows = pd.concat(parts)
+    cells, malformed = all_cells(tables[0])
+    rows = cells[list(named)].rename(columns=named).astype("str")
     if malformed and not (_is_ibges(rows) and malformed[0] > rows.index.max()):  # IBGE ends with footnotes
         raise InputError(f"Line {malformed[0]} of {path.name} does not match the header. Correct it.")
-    return rows
+    return rows, tables[0].form
 
 
 def _is_ibges(rows: pd.DataFrame) -> bool:

@@ -10,12 +10,14 @@ from ...schemas.errors import InputError, Notice
 from ...schemas.settings.source import SourceSettings
 from ..cleaning.one_pass import TableReading
 from ..cleaning.records import USED, summed
+from ..cleaning.tabnet import BY_TWO_WEEKS
 from ..dates.orders import swapped_rows
 from ..formats.cell_text import column_key, tidy
 from ..notices import notice
+from ..systems.filter_grammar import looks_joined
+from ..systems.labels import code_meant
 from ..systems.presets import NOT_DISCARDED, SIVEP
 
-_LATE_FIELDS = {"classi_fin": "CLASSI_FIN", "criterio": "CRITERIO", "pcr_resul": "PCR_RESUL"}
 _TELLING_ROWS, _ROWS_OF_A_GLANCE = 50, 20_000
 _LISTED_DELAYS = 8
 _LARGEST_TABLE_OF_COUNTS_TO_SUSPECT = 500_000
@@ -46,6 +48,12 @@ def _about_columns(readings: list[TableReading], settings: SourceSettings) -> It
         yield from (notice("column_missing_in_file", file=name, role=role) for name in lacking)
     if any("report" in layout.roles and column_key(layout.column("report")) == "dt_notific" for layout in layouts):
         yield notice("form_date_as_report")
+    if any(layout.table.form.endswith(BY_TWO_WEEKS) for layout in layouts):
+        yield notice("weeks_of_notification")
+    if (years := layouts[0].roles.get("onset_year")) is not None and years == layouts[0].roles.get("report_year"):
+        yield notice("years_of_onset", column=layouts[0].column("onset_year"))
+    if any(layout.goes_by_notification for layout in layouts):
+        yield notice("place_of_notification")
     if settings.event == "death" and "outcome_report_date" not in roles:
         yield notice("deaths_without_entry_dates")
     # SINAN's ages have their unit in their first digit, and an extract of a few columns may come from there.
@@ -98,20 +106,30 @@ def _swaps(reading: TableReading, *, refuse: bool) -> Iterator[Notice]:
 def _about_filters(readings: list[TableReading]) -> Iterator[Notice]:
     """A value that matches nothing would silently lose its cases, or keep those that it was meant to drop."""
     layout, selections = readings[0].layout, [reading.cleaner.selection for reading in readings]
-    parts = [part for clause in layout.clauses for _, part in clause]
-    required = {column_key(part.column) for part in parts if not part.negated}
-    yield from (notice("filter_on_late_field", column=name) for key, name in _LATE_FIELDS.items() if key in required)
-    for part in parts:
-        absent = part.values.difference({""}, *(selection.values_seen[part] for selection in selections))
-        if absent and not part.name:
-            yield notice("unmatched_filter_values", column=part.column, absent=", ".join(sorted(absent)))
+    # InfoGripe's definition names the outcome, but only to add the few who died outside hospital.
+    late = (
+        one for one in layout.conditions if one.is_on_late_field and not one.keeps_blanks and one.name != "infogripe"
+    )
+    for column in dict.fromkeys(column_key(one.column).upper() for one in late):
+        yield notice("filter_on_late_field", column=column)
+    for part in (part for part in layout.conditions if not part.name):
+        absent = sorted(part.values.difference({""}, *(selection.values_seen[part] for selection in selections)))
+        labels = layout.preset.labels.get(column_key(part.column), ())
+        if unclear := [value for value in absent if looks_joined(value) or code_meant(value, labels) is None]:
+            no_label = ", and it is no code or label of that field" * bool(labels)
+            raise InputError(
+                f"No row has the value '{unclear[0]}' in {part.column}{no_label}. In --filter, list values with "
+                f"commas, as in {part.column}=A,B, and write each condition in full."
+            )
+        if absent:
+            yield notice("unmatched_filter_values", column=part.column, absent=", ".join(absent))
     for column, rows in sum((selection.unclear for selection in selections), Counter()).items():
         yield notice("unclear_codes", column=tidy(column), rows=rows)
-    if any(part.name == NOT_DISCARDED for part in parts):
-        if not any(selection.rows_dropped[NOT_DISCARDED] for selection in selections):
-            yield notice("nothing_discarded")
-        elif layout.kind == "reports" and "discard_date" not in layout.roles:
+    if any(selection.discards_left_out for selection in selections):
+        if layout.kind == "reports" and "discard_date" not in layout.roles:
             yield notice("discards_without_dates")
+    elif any(part.name == NOT_DISCARDED for part in layout.conditions):
+        yield notice("nothing_discarded")
 
 
 def _about_counts(reading: TableReading, settings: SourceSettings) -> list[Notice]:

@@ -1,19 +1,18 @@
 """Content that a source holds twice: a table beside its copy, records with one id, and every row of a release."""
 
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ...schemas.calendar import day_of
-from ...schemas.errors import Notice
+from ...schemas.errors import InputError, Notice
 from ..cleaning.duplicates import mark_duplicates
 from ..cleaning.one_pass import TableReading, without_lines
 from ..cleaning.records import AMOUNTS, DUPLICATE, FIRST_FAULT, KEY, USED, summed
-from ..formats.cell_text import code_of
-from ..formats.tables import Table
+from ..dates.spellings import BLANK
+from ..formats.tables import Table, all_cells
 from ..notices import notice
 
 # So many distinct records all agree, or all come in pairs, by chance in one file of some thousands.
@@ -21,6 +20,7 @@ _TELLING_RECORDS = 12
 _TELLING_COUNTS = 3
 _TELLING_CELLS = 50
 _SHARE_OF_AN_OVERLAP = 0.6
+_MOST_STAMPS, _STAMPS_COMPARED, _SHARE_THAT_STAYS = 400, 6, 0.9
 
 
 def each_case_once(readings: list[TableReading], *, of_totals: bool) -> tuple[list[TableReading], list[Notice]]:
@@ -45,6 +45,33 @@ def each_case_once(readings: list[TableReading], *, of_totals: bool) -> tuple[li
     return readings, notices + _overlaps(readings, of_totals=of_totals)
 
 
+def refuse_whole_extracts(readings: list[TableReading], name: str) -> None:
+    """Where the report date is the day of the extract, each day repeats the cases of the day before."""
+    stamps = [len(one.cleaner.dates.seen["report"].dates) for one in readings if "report" in one.layout.roles]
+    if not 1 < sum(stamps) <= _MOST_STAMPS or readings[0].layout.has_counts:
+        return
+    days = [one.cleaner.dates.seen["report"].rows_by_day(one.cleaner.dates.style.order) for one in readings]
+    since = min(sorted(set().union(*days))[-_STAMPS_COMPARED:], default=0)
+    parts = (one.records[one.records["report"].to_numpy() >= since] for one in readings)
+    used = pd.concat(part[(part["reason"] == USED) & (part["onset"] != BLANK)] for part in parts)
+    cases = used.groupby(["report", "onset"])["count"].sum().unstack(fill_value=0).to_numpy()
+    if len(cases) < 2:
+        return
+    before, after = cases[:-1], cases[1:]
+    if max(stamps) == 1:  # an extract with a date of its own may hold only the last weeks
+        before = before * (after.cumsum(axis=1) > 0)
+    elif (np.argmax(after > 0, axis=1) > np.argmax(before > 0, axis=1)).any():
+        return
+    # New reports of an onset date die away from one day to the next.
+    stays = (after >= before)[before > 0]
+    if len(stays) >= _TELLING_RECORDS and stays.mean() >= _SHARE_THAT_STAYS:
+        raise InputError(
+            f"In {name}, each date in {readings[0].layout.column('report')} repeats the cases of the date before, as "
+            "whole extracts stamped with their day do. Pass --cumulative to count each case once, or --no-cumulative "
+            "if they are different people."
+        )
+
+
 def _name(reading: TableReading) -> str:
     return reading.layout.table.name
 
@@ -63,14 +90,12 @@ def _fingerprint(reading: TableReading) -> tuple[object, ...]:
     records = reading.records[reading.records["reason"] < FIRST_FAULT]
     hashes = pd.util.hash_pandas_object(records.filter([*KEY, "id"]), index=False).to_numpy()
     if len(pd.unique(hashes)) < _TELLING_RECORDS:
-        return _all_cells(reading.layout.table)
+        return _hashed_rows(reading.layout.table)
     return tuple(int((hashes * records[name].to_numpy().astype(np.uint64)).sum()) for name in records.filter(AMOUNTS))
 
 
-def _all_cells(table: Table) -> tuple[object, ...]:
-    with closing(table.batches(list(range(len(table.header))))) as batches:
-        columns = ([map(code_of, cells.to_pylist()) for cells in batch.columns.values()] for batch in batches)
-        return tuple(sorted(hash(row) for texts in columns for row in zip(*texts, strict=True)))
+def _hashed_rows(table: Table) -> tuple[object, ...]:
+    return tuple(sorted(map(hash, all_cells(table)[0].itertuples(index=False, name=None))))
 
 
 def _as_copy(reading: TableReading) -> TableReading:

@@ -9,10 +9,10 @@ from ...schemas.errors import Notice
 from ..cleaning.layout import subtotal_rows
 from ..cleaning.one_pass import TableReading
 from ..dates.spellings import BLANK
-from ..formats.cell_text import code_of, column_key, key_of, tidy
+from ..formats.cell_text import TOTAL_WORDS, code_of, column_key, key_of, tidy
 from ..notices import notice
-from ..systems.municipalities import STATES, state_of
-from ..systems.presets import STRATA, TOTAL_WORDS
+from ..places.municipalities import STATES, state_of
+from ..systems.presets import STRATA
 
 _TELLING_CELLS = 4
 _TELLING_CASES = 20

@@ -1,121 +1,121 @@
-"""Final weekly counts of earlier years, from long tables and from TabNet's."""
+"""Final weekly counts of earlier years, and the checks that hold for every shape of table."""
 
-from contextlib import closing
+from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from ...schemas.calendar import WeekStart, day_of, timestamps
+from ...schemas.calendar import WeekStart, day_number, day_of, timestamps
 from ...schemas.errors import InputError, Notice
-from ...schemas.settings.source import DateOrder
-from ..dates.columns import DateReader, DateStyle
-from ..dates.orders import evident_order
+from ...schemas.settings.source import SourceSettings
+from ...schemas.tables.keys import ALL_AGES
 from ..dates.spellings import EARLIEST_DAY
-from ..dates.styles import calendar_shown, refuse_months
-from ..dates.weeks import CALENDAR_OF_WEEKDAY, calendar_in_name
-from ..formats.cell_text import code_of, column_key, key_of, tidy, whole_numbers
-from ..formats.tables import Table
+from ..dates.styles import names_week_ends
+from ..formats.cell_text import column_key
+from ..formats.tables import Table, TableSummary
 from ..notices import notice
-from ..systems.presets import TOTAL_WORDS
-from .tabnet import TOTAL, tabnet_counts
+from .long import FIRST_DAYS, long_counts
+from .wide import wide_counts
 
-REGION_COLUMNS = ("region", "location", "municipio_geocodigo", "geocode", "codigo_ibge", "municipio", "regiao")
-_PERIODS = ("period_start", "week_start", "data_inise", "onset_date", "date", "data", "epiweek", "week", "semana", "se")
-_YEARS = ("year", "ano", "epiyear", "ano_epi")
-_COUNTS = ("count", "cases", "casos")
-KNOWN_COLUMNS = (*_PERIODS, *_YEARS, *_COUNTS, "total", *(f"semana_{week:02}" for week in range(1, 54)))
+_WEEKS_OF_A_LOST_YEAR = 50  # the models take a gap of this length as unknown, and a shorter one as zeros
+_TELLING_WEEKS, _TELLING_RISES, _SHARE_OF_FALLS = 40, 20, 0.05
+
+
+@dataclass(frozen=True)
+class History:
+    counts: pd.DataFrame  # HISTORY, with the regions as the files write them
+    tables: tuple[TableSummary, ...]
+    notices: tuple[Notice, ...]
+    date_column: str | None  # where its name does not say whether a date begins its week or ends it
+    lists_every_case: bool = False  # so a region with no row had none
 
 
 def read_history(
-    tables: list[Table], regions: tuple[str, ...], order: DateOrder | None, week_start: WeekStart | None
-) -> tuple[pd.DataFrame, list[Notice]]:
-    parts, notices = [], []
+    tables: list[Table], regions: tuple[str, ...], settings: SourceSettings, week_start: WeekStart | None
+) -> History:
+    parts, summaries, notices = [], [], []
     for table in tables:
-        cells, malformed = _cells(table)
-        if set(cells) & set(_COUNTS) and set(cells) & set(_PERIODS):
-            if malformed:
-                raise InputError(f"Line {malformed[0]} of {table.name} does not match the header. Correct it.")
-            parts.append(_long_counts(cells, table.name, regions, order, week_start))
-        else:
-            counts, said = tabnet_counts(table, cells, malformed)
-            parts.append(counts)
-            notices += said
+        long = long_counts(table, regions, settings.date_order, week_start)
+        counts, columns, said = long or wide_counts(
+            table, is_filtered=bool(settings.filter or settings.event == "death")
+        )
+        summaries.append(TableSummary(table.name, table.form, counts["line"].nunique(), columns))
+        valid = counts["day"].between(EARLIEST_DAY, day_number(date.today()) + 7 * bool(long))
+        if lost := int(counts["count"][~valid].sum()):
+            notices.append(notice("history_without_week", file=table.name, cases=lost))
+        parts.append(counts[valid].assign(file=table.name, is_wide=long is None))
+        notices += said
     history = pd.concat(parts, ignore_index=True)
-    if history.empty:
-        raise InputError(f"{tables[0].name} holds no weekly count. Check the file named by --history.")
+    ages = list(history.filter(["age_group"]))
+    history["age_group"] = history["age_group"].fillna(ALL_AGES) if ages else ALL_AGES
+    _require_one_row_a_week(history, tables[0].name)
+    years = set(_years(history["day"]))
+    if absent := sorted(set(range(min(years), max(years))) - years):
+        notices.append(notice("history_has_gaps", years=", ".join(map(str, absent))))
+    if (blank := history["count"].isna()).any():
+        notices.append(_about_blanks(history, blank))
+    history = history[~blank].sort_values(["region", "day"], kind="stable")
+    _refuse_running_totals(history)
+    history = history.sort_index().assign(period_start=lambda rows: timestamps(rows["day"]))
+    column = summaries[0].columns.get("week", "")
+    is_open = column and column_key(column) not in FIRST_DAYS and not names_week_ends(column_key(column))
+    return History(
+        history[["region", "period_start", *ages, "count"]].astype({"count": np.int64}),
+        tuple(summaries),
+        tuple({one.code: one for one in notices}.values()),
+        column if is_open else None,
+    )
+
+
+def _years(days: pd.Series) -> pd.Series:
+    """A week belongs to the year of its middle day."""
+    return pd.Series(timestamps(days + 3), days.index).dt.year
+
+
+def _require_one_row_a_week(history: pd.DataFrame, name: str) -> None:
+    if history["count"].isna().all():
+        raise InputError(f"{name} holds no weekly count. Check the file named by --history.")
     if ((history["day"] - history["day"].iloc[0]) % 7).any():
         raise InputError(
-            f"The dates in {tables[0].name} fall on several weekdays. The history needs one row for each region and "
-            "week, dated by the week's first day."
+            f"The dates in {name} fall on several weekdays. The history needs one row for each region and week, dated "
+            "by the week's first day."
         )
-    if len(repeats := history[history.duplicated(["region", "day"])]):
+    if len(repeats := history[history.duplicated(["region", "age_group", "day"])]):
         raise InputError(
             f"The history has the week of {day_of(repeats['day'].iloc[0])} twice for {repeats['region'].iloc[0]}. Keep "
             "one row for each region and week, and name its column of places region."
         )
-    years = {day_of(day + 3).year for day in history["day"].unique().tolist()}
-    if absent := sorted(set(range(min(years), max(years))) - years):
-        notices.append(notice("history_has_gaps", years=", ".join(map(str, absent))))
-    history["period_start"] = timestamps(history.pop("day"))
-    return history[["region", "period_start", "count"]], list({one.code: one for one in notices}.values())
 
 
-def _cells(table: Table) -> tuple[pd.DataFrame, list[int]]:
-    """Every column's text by line, under the key of its name, and the lines that do not match the header."""
-    parts: list[pd.DataFrame] = []
-    malformed: list[int] = []
-    with closing(table.batches(list(range(len(table.header))))) as batches:
-        for batch in batches:
-            malformed += batch.malformed
-            texts = {
-                at: np.array(list(map(_cell, column.dictionary.to_pylist())), object)[column.indices.to_numpy()]
-                for at, column in batch.columns.items()
-            }
-            parts.append(pd.DataFrame(texts, index=batch.lines, dtype=object))
-    return pd.concat(parts).set_axis(list(map(column_key, table.header)), axis=1), malformed
+def _about_blanks(history: pd.DataFrame, blank: pd.Series) -> Notice:
+    """A blank is unknown. That can be said only of a year or more, or of the weeks before or after all others."""
+    blanks, filled = history[blank], np.unique(history["day"][~blank])
+    following = np.searchsorted(filled, blanks["day"])
+    is_outside = (blanks["day"] < filled[0]) | (blanks["day"] > filled[-1])
+    gap = np.diff(filled, prepend=history["day"].min() - 7, append=history["day"].max() + 7)[following] // 7 - 1
+    is_unknown = ~blanks["day"].isin(filled) & ((gap >= _WEEKS_OF_A_LOST_YEAR) | (is_outside & blanks["is_wide"]))
+    if not is_unknown.all():
+        first = blanks[~is_unknown].iloc[0]
+        raise InputError(
+            f"On line {first['line']} of {first['file']}, the count for the week of {day_of(first['day'])} is blank. "
+            "Write 0 where there was no case. If the count is not known, remove that whole year from the history."
+        )
+    years = ", ".join(map(str, sorted(set(_years(blanks["day"])))))
+    return notice("history_blanks", weeks=blanks["day"].nunique(), years=years)
 
 
-def _cell(text: str) -> str:
-    return "0" if tidy(text) == "-" else code_of(text)
-
-
-def _long_counts(
-    cells: pd.DataFrame, name: str, regions: tuple[str, ...], order: DateOrder | None, week_start: WeekStart | None
-) -> pd.DataFrame:
-    cells = cells.loc[:, ~cells.columns.duplicated()]
-    period, year, count, region = (
-        next((key for key in keys if key in cells), None) for keys in (_PERIODS, _YEARS, _COUNTS, regions)
-    )
-    cells = cells[~cells[period].map(key_of).isin(TOTAL_WORDS)]
-    labels = cells[period]
-    if year and labels.str.fullmatch("[0-9]{1,2}").all():
-        labels = "week " + labels + " " + cells[year]
-    days = _first_days(labels, str(period), name, order, week_start)
-    counts = pd.Series(whole_numbers(cells[count].tolist()), cells.index, float)
-    for wrong, what in (
-        (days < EARLIEST_DAY, f"{period} is no past date or week"),
-        (~(counts >= 0), f"{count} is no count"),
-    ):
-        if wrong.any():
-            raise InputError(f"On line {cells.index[wrong][0]} of {name}, {what}. Correct or remove that line.")
-    return pd.DataFrame({"region": cells[region] if region else TOTAL, "day": days, "count": counts.astype(np.int64)})
-
-
-def _first_days(
-    labels: pd.Series, key: str, name: str, order: DateOrder | None, week_start: WeekStart | None
-) -> np.ndarray:
-    column = pa.array(labels.tolist(), pa.string()).dictionary_encode()
-
-    def days(style: DateStyle) -> np.ndarray:
-        return DateReader(style).days("onset", column)
-
-    trial = DateReader(DateStyle())
-    trial.days("onset", column)
-    weeks = trial.seen["onset"].weeks
-    refuse_months(weeks, key, f"{key} in {name}", week_start)
-    calendar = calendar_shown(weeks, name, week_start) or CALENDAR_OF_WEEKDAY.get(week_start) or calendar_in_name(key)
-    # Dates that could be read either way fall on one weekday in the right order alone.
-    order = evident_order(trial.all_dates, name, order) or order
-    orders: list[DateOrder] = [order] if order else ["dmy", "mdy"]
-    return min((days(DateStyle(one, calendar)) for one in orders), key=lambda days: len(np.unique(days % 7)))
+def _refuse_running_totals(history: pd.DataFrame) -> None:
+    """Weekly counts fall about as often as they rise. Totals so far fall only when they start again."""
+    year = _years(history["day"])
+    step = history["count"].groupby([history["region"], history["age_group"], year]).diff()
+    signs = pd.DataFrame({"rises": step > 0, "falls": step < 0, "day": history["day"]})
+    # One year among others has to be nearly whole, because half a season may well only rise.
+    for parts, fewest in (([history["file"]], _TELLING_RISES), ([history["file"], year], _TELLING_WEEKS)):
+        found = signs.groupby(parts).agg({"rises": "sum", "falls": "sum", "day": "nunique"})
+        is_telling = (found["day"] >= fewest) & (found["rises"] >= _TELLING_RISES)
+        if len(running := found[is_telling & (found["falls"] <= _SHARE_OF_FALLS * (found["rises"] + found["falls"]))]):
+            raise InputError(
+                f"The counts in {running.index.get_level_values(0)[0]} look cumulative: they hardly ever fall within a "
+                "year. A history needs each week's new cases, so take the week before from each total."
+            )

@@ -6,9 +6,9 @@ import pandas as pd
 
 from ...schemas.errors import Notice
 from ...schemas.places import STATE_NAMES
-from ..ministry.notices import notice
+from ..notices import notice
 from ..places.areas import BRAZIL, Area
-from .municipalities import municipality
+from ..places.municipalities import municipality
 
 # In English, and in Portuguese. SIVEP-Gripe holds only the severe cases of any virus.
 _DISEASES = {

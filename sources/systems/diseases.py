@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from ..formats.cell_text import column_key
-from .filters import Clause
-from .labels import SIVEP_LABELS, code_for
+from .filters import Condition, Filter
+from .labels import SIVEP_LABELS, code_meant
 
 ARBOVIRUSES = ("dengue", "chikungunya", "zika")
 OF_AGRAVO = {"a90": "dengue", "a920": "chikungunya", "a928": "zika"}
@@ -20,22 +20,34 @@ _OF_SIVEP_FILTER = {
     ("an_sars2", "1"): "covid19",
     ("classi_fin", "1"): "influenza",
     ("pos_pcrflu", "1"): "influenza",
+    ("pos_an_flu", "1"): "influenza",
     ("pcr_vsr", "1"): "rsv",
     ("an_vsr", "1"): "rsv",
 }
 _NEARLY_ALL = 0.9
 
 
-def sivep_disease(clauses: Iterable[Clause]) -> str:
+def discard_codes(disease: str | None) -> frozenset[str]:
+    """Zika is discarded with class 2, which in old dengue files is a confirmed case."""
+    return frozenset({"5", "2"} if disease == "zika" else {"5"})
+
+
+def sivep_disease(clauses: Iterable[Filter]) -> str:
     """Severe respiratory illness has many causes, unless a filter picks one."""
-    picked = set()
-    for clause in clauses:
-        if len(clause) == 1 and not clause[0].negated:
-            column = column_key(clause[0].column)
-            codes = {code_for(value, SIVEP_LABELS.get(column, ())) for value in clause[0].values}
-            picked.add(_OF_SIVEP_FILTER.get((column, min(codes))) if len(codes) == 1 else None)
-    picked.discard(None)
-    return str(picked.pop()) if len(picked) == 1 else "srag"
+    return _only(set(map(_picked_by, clauses)) - {None}) or "srag"
+
+
+def _picked_by(tree: Filter) -> str | None:
+    if not isinstance(tree, Condition):
+        picked = set(map(_picked_by, tree.parts))
+        return _only(picked - {None} if tree.word == "and" else picked)
+    column = column_key(tree.column)
+    code = _only({code_meant(value, SIVEP_LABELS.get(column, ())) for value in tree.values})
+    return None if tree.negated else _OF_SIVEP_FILTER.get((column, code or ""))
+
+
+def _only(found: set[str | None]) -> str | None:
+    return next(iter(found)) if len(found) == 1 else None
 
 
 def sinan_diseases(by_agravo: Mapping[str, int], by_class: Mapping[str, int], files: Iterable[str]) -> set[str]:

@@ -1,13 +1,19 @@
-"""Keeping rows by their values."""
+"""A filter as a tree: conditions on columns, in groups joined by `and` or by `or`."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
-from ...schemas.errors import InputError
 from ..formats.cell_text import column_key, key_of, unaccented
-from .labels import Labels, code_for
-from .municipalities import municipality, six_digits
+from ..places.municipalities import municipality, six_digits
+from .labels import Labels, code_for, code_meant
+
+# What the ministry's systems fill in after a case is entered: its class, its laboratory results and its course.
+_LATE_FIELD = re.compile(
+    "classi_(fin|out)|criterio|sorotipo|evolucao|uti|res_an|(pcr|resul|tp_flu)_.*|pos_(pcr|an_).*"
+    "|an_(sars2|vsr|para[0-9]|adeno|outro)|dt_(encerra|evoluca|obito|pcr|res_an|entuti|saiduti)"
+)
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,22 @@ class Condition:
     negated: bool = False
     of_municipalities: bool = False
     name: str = ""  # of the preset's filter that it is part of
+    position: int = field(default=-1, compare=False)  # of its column, once it is bound to a table
+
+    @property
+    def conditions(self) -> tuple["Condition", ...]:
+        return (self,)
+
+    @property
+    def is_on_late_field(self) -> bool:
+        return _LATE_FIELD.fullmatch(column_key(self.column)) is not None
+
+    @property
+    def keeps_blanks(self) -> bool:
+        return ("" in self.values) != self.negated
+
+    def changed(self, change: Callable[["Condition"], "Condition"]) -> "Condition":
+        return change(self)
 
     def matches(self, text: str, labels: Labels = ()) -> frozenset[str]:
         """The values that this cell is a spelling of."""
@@ -24,7 +46,7 @@ class Condition:
         if self.of_municipalities:
             return self.values & {six_digits(key), municipality(key)}
         code = code_for(text, labels)
-        return frozenset(value for value in self.values if value == key or code_for(value, labels) == code)
+        return frozenset(value for value in self.values if value == key or code_meant(value, labels) == code)
 
     def for_municipalities(self) -> "Condition":
         """IBGE's lists give seven digits, and DATASUS's files mostly six."""
@@ -34,32 +56,26 @@ class Condition:
         return f"{column_key(self.column)}{'!=' if self.negated else '='}{','.join(sorted(self.values))}"
 
 
-# A row is kept if it meets at least one condition of every clause.
-Clause = tuple[Condition, ...]
+@dataclass(frozen=True)
+class Junction:
+    word: Literal["and", "or"]
+    parts: tuple["Filter", ...]
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        return tuple(condition for part in self.parts for condition in part.conditions)
+
+    def changed(self, change: Callable[[Condition], Condition]) -> "Junction":
+        return Junction(self.word, tuple(part.changed(change) for part in self.parts))
+
+    def __str__(self) -> str:
+        return f" {self.word} ".join(f"({part})" if isinstance(part, Junction) else str(part) for part in self.parts)
 
 
-def condition(text: str) -> Condition | None:
-    """From COLUMN=A,B or COLUMN!=A,B. No value after the sign stands for a blank."""
-    parts = re.fullmatch(r"([^=!<>]+)(!=|==?)(.*)", text)
-    if not parts:
-        return None
-    values = frozenset(unaccented(key_of(value.strip().strip("'\""))) for value in parts[3].split(","))
-    return Condition(parts[1].strip(), values, parts[2] == "!=")
+Filter = Condition | Junction
 
 
-def any_of(*conditions: str) -> Clause:
-    return tuple(filter(None, map(condition, conditions)))
-
-
-def clauses_of(filters: list[str], named: Mapping[str, tuple[Clause, ...]]) -> list[Clause]:
-    by_key = {name.replace("_", ""): name for name in named}
-    clauses: list[Clause] = []
-    for text in filters:
-        if plain := condition(text):
-            clauses.append((plain,))
-        elif name := by_key.get(column_key(text).replace("_", "")):
-            clauses += [tuple(replace(part, name=name) for part in clause) for clause in named[name]]
-        else:
-            names = f", or one of this preset's: {', '.join(named)}" if named else ". Named filters need their preset"
-            raise InputError(f"--filter {text} is not understood. Write COLUMN=A,B or COLUMN!=A,B{names}.")
-    return clauses
+def clauses_of(filters: Iterable[Filter]) -> Iterator[Filter]:
+    """The separate things that a row must meet to pass all of these."""
+    for one in filters:
+        yield from clauses_of(one.parts) if isinstance(one, Junction) and one.word == "and" else [one]

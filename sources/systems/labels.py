@@ -36,7 +36,7 @@ SIVEP_LABELS: Mapping[str, Labels] = {
         ("especific", "4"),
         ("agente", "3"),
         ("outr.*rus", "2"),
-        ("influenza", "1"),
+        ("(^|_)influenza", "1"),
         (f"{_UNKNOWN}|investiga", "9"),
     ),
     "criterio": (*_CRITERION, ("imagem", "4"), ("nico$", "3")),
@@ -62,6 +62,29 @@ SINAN_LABELS: Mapping[str, Labels] = {
 }
 ZIKA_LABELS: Mapping[str, Labels] = {**SINAN_LABELS, "classi_fin": (("descart", "2"), *SINAN_LABELS["classi_fin"])}
 
+# The patterns are loose, to fit garbled cells. What a user types has to keep to the words of one of these labels.
+_WORDINGS = (
+    *("sim s yes true verdadeiro", "nao n no false falso", "masculino masc", "feminino fem"),
+    *(
+        "ignorado ign em branco",
+        "nao informado",
+        "nao identificado",
+        "nao classificado",
+        "desconhecido unknown missing",
+    ),
+    *(
+        "cura curado alta recuperado",
+        "obito pelo agravo notificado",
+        "obito por outras causas",
+        "obito em investigacao",
+    ),
+    *("laboratorial laboratorio", "clinico epidemiologico", "clinico imagem", "srag por influenza"),
+    *("srag por covid 19 covid19 sars cov 2", "srag nao especificado", "srag por outro agente etiologico"),
+    *("srag por outro virus respiratorio", "descartado", "inconclusivo", "confirmado", "zika virus", "chikungunya"),
+    *("dengue classico", "dengue com complicacoes", "febre hemorragica do dengue", "sindrome do choque do dengue"),
+    *("dengue com sinais de alarme", "dengue grave", "duplicidade nao contar", "nao e duplicidade nao listar"),
+)
+
 
 @lru_cache(maxsize=10_000)
 def code_for(text: str, labels: Labels) -> str:
@@ -73,6 +96,17 @@ def code_for(text: str, labels: Labels) -> str:
         return coded[1]
     words = column_key(key)
     return next((code for pattern, code in labels if re.search(pattern, words)), key)
+
+
+@lru_cache(maxsize=1_000)
+def code_meant(value: str, labels: Labels) -> str | None:
+    """The code that a filter's value stands for. Influenza A is no class, though it holds the name of one."""
+    if not labels or re.fullmatch(r"[a-z]?[0-9.]*", value):
+        return code_for(value, labels)
+    if coded := re.fullmatch(r"0*([0-9]+)\W+(\D.*)", value):
+        return coded[1] if code_meant(coded[2], labels) == coded[1] else None
+    words, code = set(column_key(value).split("_")), code_for(value, labels)
+    return code if is_understood(value, labels) and any(words <= set(one.split()) for one in _WORDINGS) else None
 
 
 def is_understood(text: str, labels: Labels) -> bool:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from ...schemas.settings.source import DateOrder
 from ..formats.cell_text import column_key
-from .filters import Clause, any_of
+from .filter_grammar import parse_filter
+from .filters import Filter
 from .labels import SINAN_LABELS, SIVEP_LABELS, Labels
 
 
@@ -18,7 +19,8 @@ class Preset:
     outcome_codes: Mapping[str, str] = field(default_factory=dict)  # "" for a code that leaves the outcome unknown
     record_ids: tuple[tuple[str, ...], ...] = ()  # the first set that a file has in full identifies its records
     municipality_columns: tuple[str, ...] = ()
-    filters: Mapping[str, tuple[Clause, ...]] = field(default_factory=dict)
+    filters: Mapping[str, Filter] = field(default_factory=dict)
+    where_notified: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # in place of those of `columns`
     date_order: DateOrder | None = None
     labels: Mapping[str, Labels] = field(default_factory=dict)  # by the key of a column's name
 
@@ -27,6 +29,7 @@ class Preset:
 
 
 NOT_DISCARDED = "not_discarded"
+PROBABLE = "probable"  # the name of the condition that leaves a dataset's discarded cases out unasked
 
 NO_PRESET = Preset(
     "none",
@@ -37,7 +40,7 @@ NO_PRESET = Preset(
         "region": ("region",),
         "count": ("count", "cases", "casos", "new_confirm", "confirm"),
         "deaths": ("deaths",),
-        "age": ("age", "idade", "age_group", "edad", "age_years", "age_months", "age_days"),
+        "age": ("age", "idade", "age_group", "edad", "age_years", "age_months", "age_days", "nu_idade"),
         "outcome": ("outcome",),
         "outcome_date": ("outcome_date", "date_outcome"),
         "outcome_report_date": ("outcome_report_date",),
@@ -49,7 +52,7 @@ _DATASUS_COLUMNS = {
     "onset": ("DT_SIN_PRI",),
     "report": ("DT_DIGITA",),
     "count": ("count",),
-    "age": ("NU_IDADE_N", "IDADE", "IDADEanos"),
+    "age": ("NU_IDADE_N", "NU_IDADE", "IDADE", "IDADEanos"),
     "age_unit": ("TP_IDADE",),
     "outcome": ("EVOLUCAO",),
     "outcome_report_date": ("DT_ENCERRA",),
@@ -70,14 +73,13 @@ SIVEP = Preset(
     record_ids=(("NU_NOTIFIC",),),
     municipality_columns=("CO_MUN_RES", "CO_MUN_NOT", "CO_MU_INTE"),
     filters={
-        "covid19": (any_of("CLASSI_FIN=5"),),
-        "influenza": (any_of("CLASSI_FIN=1"),),
-        "infogripe": (
-            any_of("HOSPITAL=1", "EVOLUCAO=2"),
-            any_of("TOSSE=1", "GARGANTA=1"),
-            any_of("DISPNEIA=1", "SATURACAO=1", "DESC_RESP=1"),
+        "covid19": parse_filter("CLASSI_FIN=5", {}),
+        "influenza": parse_filter("CLASSI_FIN=1", {}),
+        "infogripe": parse_filter(
+            "(HOSPITAL=1 or EVOLUCAO=2) and (TOSSE=1 or GARGANTA=1) and (DISPNEIA=1 or SATURACAO=1 or DESC_RESP=1)", {}
         ),
     },
+    where_notified={"region": ("CO_MUN_NOT",), "region_name": ("ID_MUNICIP",)},
     date_order="dmy",
     labels=SIVEP_LABELS,
 )
@@ -104,7 +106,8 @@ SINAN = Preset(
     ),
     municipality_columns=("ID_MN_RESI", "ID_MUNICIP", "COMUNINF"),
     # Zika (A92.8) is discarded with class 2, which in old dengue files is a confirmed case.
-    filters={NOT_DISCARDED: (any_of("CLASSI_FIN!=5"), any_of("CLASSI_FIN!=2", "ID_AGRAVO!=A928,A92.8"))},
+    filters={NOT_DISCARDED: parse_filter("CLASSI_FIN!=5 and (CLASSI_FIN!=2 or ID_AGRAVO!=A928,A92.8)", {})},
+    where_notified={"region": ("ID_MUNICIP",)},
     date_order="dmy",
     labels=SINAN_LABELS,
 )
@@ -122,9 +125,6 @@ OUTCOME_WORDS = {
 
 # Columns by which a table of counts is often split, and which may then hold its subtotals.
 STRATA = ("age_group", "age", "faixa_etaria", "idade", "sex", "sexo")
-
-# What a table calls a row that sums the others.
-TOTAL_WORDS = {"all", "total", "totals", "total geral", "todos", "todas", "both", "ambos", "0+", "00+"}
 
 
 def marked_preset(keys: Collection[str]) -> Preset | None:

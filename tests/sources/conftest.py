@@ -87,12 +87,15 @@ class _Scripted(BaseHTTPRequestHandler):
             self.rfile.read()
         else:
             with suppress(ConnectionError):
-                self.wfile.write(answer)
+                self.wfile.writelines([answer] if isinstance(answer, bytes) else answer())
 
 
 @pytest.fixture
 def server():
-    """A local server that gives its `answers` in turn, byte for byte, and repeats the last. None stays silent."""
+    """A local server that gives its `answers` in turn, byte for byte, and repeats the last. None stays silent.
+
+    A function gives the parts of an answer.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), _Scripted) as server:
         server.url, server.paths = f"http://127.0.0.1:{server.server_port}", []
         threading.Thread(target=server.serve_forever, args=[0.01]).start()

@@ -48,3 +48,15 @@ def test_a_refusal_quotes_no_row(patients, write, read, form, options):
         read(write(patients.iloc[:, ::-1].to_csv(index=False, **form)), **options)
     assert NAME.lower() not in str(raised.value).lower()
     assert CARD not in str(raised.value)
+
+
+@pytest.mark.parametrize("stray", ["FULANA DE TAL 000.111.222-33", "00011122233"])
+@pytest.mark.parametrize("places", [("North", "South"), ("R01", "R02")])
+@pytest.mark.parametrize("has_table", [False, True])
+def test_a_persons_document_in_a_region_cell_never_becomes_a_place(write, read, stray, places, has_table):
+    rows = "".join(f"2021-01-14,2021-01-19,{region}\n" for region in (*places * 5, "R9", stray))
+    table = {"regions": write("region\n" + "\n".join(places), "regions.csv")} if has_table else {}
+    extract = read(write(f"onset_date,report_date,region\n{rows}"), **table)
+    assert set(extract.counts["region"]) == {*places, "R9", "unknown"}
+    assert "stray_regions" in [notice.code for notice in extract.notices]
+    assert "222" not in repr(extract) + str(extract.notices)

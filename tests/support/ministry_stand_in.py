@@ -57,7 +57,8 @@ class Handler(BaseHTTPRequestHandler):
             return self.page(path.removeprefix("/dataset/"))
         if path not in site.files:
             return self.reply(403 if path.startswith(BUCKET) else 404)
-        return self.file(site.files[path], path)
+        stand_ins = site.sent_first.get(path) if self.command == "GET" else None
+        return self.file(site.files[path], path, stand_ins.pop(0) if stand_ins else None)
 
     def page(self, slug):
         if slug and slug not in self.server.pages:
@@ -65,13 +66,14 @@ class Handler(BaseHTTPRequestHandler):
         data = json.dumps({"props": {"pageProps": {"resources": self.server.pages[slug]} if slug else {}}})
         return self.reply(200, f'<html><script id="__NEXT_DATA__" type="application/json">{data}</script>'.encode())
 
-    def file(self, content, path):
+    def file(self, content, path, instead=None):
         site, status, headers = self.server, 200, {}
         if site.has_tags:
             headers = {
                 "etag": f'"{hashlib.md5(content).hexdigest()}"',
                 "last_modified": "Mon, 14 Dec 2026 09:00:00 GMT",
             }
+        content = instead or content
         if site.has_ranges and (asked := re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("range", ""))):
             first, last = int(asked[1]), int(asked[2] or len(content) - 1)
             if first >= len(content):
@@ -106,6 +108,7 @@ class Ministry(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url, self.srag_slug = f"http://127.0.0.1:{self.server_port}", "srag-2019-a-2026"
         self.files, self.pages, self.redirects, self.failing = {}, {}, {}, {}
+        self.sent_first = {}  # by path: wrong contents, each sent once under the right file's headers
         self.requests, self.sent, self.cuts = [], defaultdict(int), []
 
     def __enter__(self):

@@ -44,3 +44,18 @@ def test_the_columns_that_microdatasus_makes_of_an_age(write, read):
         write("DT_SIN_PRI,DT_DIGITA,ID_AGRAVO,IDADEanos,IDADEmeses,IDADEdias\n" + rows), age_groups="0,1"
     ).counts
     assert counts.groupby("age_group")["count"].sum().to_dict() == {"0": 2, "1+": 1, "unknown": 1}
+
+
+@pytest.mark.parametrize(
+    ("columns", "infant", "adult"),
+    [
+        ("edad,edad_años_meses", "7,Meses", "7,Años"),
+        ("edad,tipo_edad", "7,M", "7,A"),
+        ("edad,anything", "7,días", "7,años"),
+        ("nu_idade,sexo", "3007,M", "4007,H"),
+    ],
+)
+def test_other_systems_units_of_age(write, read, columns, infant, adult):
+    rows = "".join(f"2021-01-14,2021-01-19,{cells}\n" for cells in (infant, adult))
+    extract = read(write(f"onset_date,report_date,{columns}\n{rows}"), age_groups="si-pni")
+    assert extract.counts["age_group"].tolist() == ["0-4", "5-11"]

@@ -73,3 +73,26 @@ def test_the_presets_defaults(write, read, columns, cells, options, expected):
     text = f"DT_SIN_PRI,DT_DIGITA,{columns}\n" + "".join(f"2021-01-14,2021-01-19,{row}\n" for row in cells)
     defaults = read(write(text), **options).defaults
     assert tuple(map(defaults.get, ("holidays", "generation_time", "death_delay"))) == expected
+
+
+def year_of(year, classes, town="110020"):
+    return HEADER + "".join(f"A90,{year}-03-04,{year}-03-14,{town},{code},1,{year}-03-20\n" for code in classes)
+
+
+def test_a_small_places_discards_are_judged_by_the_whole_file(write, read):
+    elsewhere = year_of(2021, [5, 10] * 2000, "355030").removeprefix(HEADER)
+    for own in ([5, 5, 10], [10]):
+        assert not read(write(year_of(2021, own) + elsewhere), state="RO").drops_withdrawn
+
+
+@pytest.mark.parametrize(("as_of", "drops"), [(date(2021, 4, 3), False), (None, True)])
+def test_each_years_file_is_judged_alone(write, read, said, as_of, drops):
+    files = write(year_of(2021, [5, 10, 10] * 99), "21.csv"), write(year_of(2022, [10] * 30), "22.csv")
+    extract = read(*files, as_of=as_of)
+    assert (extract.drops_withdrawn, "discarded_left_out" in said(extract)) == (drops, drops)
+    assert "discards_counted" in said(extract)
+
+
+def test_a_new_years_few_rows_do_not_show_that_discards_vanish(write, read):
+    files = write(year_of(2021, [5, 10, 10] * 99), "21.csv"), write(year_of(2022, ["", "", 10]), "22.csv")
+    assert not read(*files).drops_withdrawn

@@ -150,6 +150,23 @@ def test_a_weekly_series_of_regions_under_other_names(write, read):
     assert extract.series.groupby("region")[["cases", "deaths"]].sum().to_numpy().tolist() == [[112, 14], [70, 14]]
 
 
+def test_the_releases_of_a_series_are_read_from_dated_files_or_from_a_column(series, write, read):
+    first = series[:20].assign(deaths=series["deaths"].mask(series.index == 19, 0))
+    files = (
+        write(first, "series-2021-01-22.csv"),
+        write(series.assign(deaths=series["deaths"].mask(series.index == 19, 3)), "series-2021-02-01.csv"),
+    )
+    changes = read(*files, deaths="deaths").series
+    assert changes.groupby("date")["cases"].sum().tolist() == series["cases"].tolist()
+    assert changes.loc[changes["date"] == "2021-01-20", "deaths"].tolist() == [0, 3]
+    assert len(read(*files, deaths="deaths", as_of=date(2021, 1, 31)).series) == 20
+    pd.testing.assert_frame_equal(
+        read(write(changes), deaths="deaths").series.sort_values(["report_date", "date"], ignore_index=True),
+        changes,
+        check_like=True,
+    )
+
+
 def test_a_gap_in_a_series_is_refused(series, write, read):
     with pytest.raises(InputError, match="gap after 2021-01-10"):
         read(write(series.drop(index=10)))
@@ -166,3 +183,32 @@ def test_a_correction_comes_off_earlier_dates_and_touches_no_other_region(series
     assert cases["a"] == series["cases"].tolist()
     assert cases["b"] == [9, 4, 4, 0, 0, *series["cases"][5:]]
     assert [notice.values for notice in extract.notices] == [{"rows": 1, "day": "2021-01-05", "region": "b"}]
+
+
+@pytest.mark.parametrize("by_age", [{}, {"age": "age_group"}, {"age": "age", "age_groups": "0,60"}])
+def test_totals_that_list_only_changes_lose_nothing_when_added_up(write, read, by_age):
+    rows = ["13,0-17,5,F,20,0.2", "13,0-17,5,M,9,0.1", "13,18+,30,F,50,0.5", "20,0-17,5,F,30,0.3", "27,18+,30,F,70,0.7"]
+    header = "onset_date,report_date,age_group,age,sex,count,rate\n"
+    counts = read(
+        write(header + "".join(f"2021-01-03,2021-01-{row}\n" for row in rows)), cumulative=True, **by_age
+    ).counts
+    assert counts.groupby("report_date")["count"].sum().tolist() == [79, 10, 20]
+
+
+def test_a_blank_total_in_a_dated_release_is_no_withdrawal(write, read, said):
+    for day, totals in {"13": (20, 9), "20": (25, "NA"), "27": (26, "")}.items():
+        rows = "".join(f"2021-01-03,{sex},{total}\n" for sex, total in zip("FM", totals, strict=True))
+        file = write(f"onset_date,sex,count\n{rows}", f"releases/2021-01-{day}.csv")
+    extract = read(file.parent)
+    assert extract.counts["count"].tolist() == [29, 5, 1]
+    assert (said(extract)["blank_totals"], extract.excluded) == ({"rows": 2}, {"unreadable_count": 2})
+
+
+@pytest.mark.parametrize("in_one_file", [False, True])
+def test_whole_extracts_with_a_date_stamp_are_not_added_up(write, read, line_list, in_one_file):
+    days = ["2021-03-01", "2021-03-08", "2021-03-15"]
+    extracts = [line_list[line_list["report_date"] <= day].assign(report_date=day) for day in days]
+    files = [write(part, f"{at}.csv") for at, part in enumerate([pd.concat(extracts)] if in_one_file else extracts)]
+    with pytest.raises(InputError, match="--cumulative"):
+        read(*files)
+    assert read(*files, cumulative=True, max_delay=20).counts["count"].sum() == len(line_list)

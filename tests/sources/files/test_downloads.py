@@ -1,6 +1,8 @@
 import gzip
 import socket
 import tempfile
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -110,3 +112,28 @@ def test_redirects_are_followed_but_not_for_ever(server, content, read):
 def test_only_http_is_fetched(server, read):
     with pytest.raises(InputError, match="cannot fetch ftp://"):
         read(f"{server.url.replace('http', 'ftp')}/cases.csv")
+
+
+@pytest.mark.parametrize("dripping", ["headers", "body", "a body that could be resumed"])
+def test_an_answer_that_drips_is_given_up(server, read, dripping):
+    def drops():
+        tag = {"etag": '"a"'} if "resumed" in dripping else {}
+        yield b"HTTP/1.1 200 OK\r\nname: " if dripping == "headers" else answer(content_length=10**6, **tag)
+        while True:
+            time.sleep(0.01)
+            yield b"a"
+
+    server.answers = [drops]
+    with pytest.raises(ConnectionError, match=r"in 3 tries.*--download-timeout"):
+        read(f"{server.url}/cases.csv", download_timeout=0.1)
+
+
+@pytest.mark.parametrize(
+    ("asked", "pause"),
+    [("7", 7), ("Mon, 14 Dec 2020 09:00:12 GMT", 12), ("Mon, 14 Dec 2020 08:00:00 GMT", 0), ("soon", 0)],
+)
+def test_the_pause_that_a_server_asks_for_is_kept(server, content, read, monkeypatch, asked, pause):
+    pauses = []
+    monkeypatch.setattr(downloads, "time", SimpleNamespace(sleep=pauses.append, monotonic=time.monotonic))
+    server.answers = [answer(status=503, retry_after=asked, date="Mon, 14 Dec 2020 09:00:00 GMT"), answer(content)]
+    assert (read(f"{server.url}/cases.csv").rows_used, pauses) == (300, [pause])

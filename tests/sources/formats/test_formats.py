@@ -155,3 +155,24 @@ def test_an_archive_cannot_write_outside_the_scratch_folder(line_list, saved_as,
         archive.writestr("../../escaped.dbf", saved_as(line_list, "dbf"))
     assert read(tmp_path / "cases.zip").rows_used == 300
     assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["cases.zip"]
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_every_line_in_quotes(write, read, line_list, triangle, separator):
+    lines = line_list.to_csv(index=False, sep=separator, quoting=1).splitlines()
+    text = "".join('"' + line.replace('"', '""') + '"\r\n' for line in lines)
+    assert triangle(read(write(text)).counts) == triangle(line_list)
+
+
+@pytest.mark.parametrize("suffix", ["dbf", "dbc"])
+def test_a_dbase_header_that_ends_in_zero(write, read, saved_as, line_list, triangle, suffix):
+    content = bytearray(saved_as(line_list, suffix))
+    content[32 + 32 * len(line_list.columns)] = 0
+    assert triangle(read(write(bytes(content), f"cases.{suffix}")).counts) == triangle(line_list)
+
+
+def test_an_older_rs_text_in_latin_1(write, read, saved_as, line_list):
+    content = gzip.decompress(saved_as(line_list.assign(region=["Sao Joao", "Vila"] * 150), "rds"))
+    marked_ascii, unmarked = b"\0\4\0\x09\0\0\0\x08Sao Joao", b"\0\0\0\x09\0\0\0\x08S\xe3o Jo\xe3o"
+    extract = read(write(content.replace(marked_ascii, unmarked), "cases.rds"))
+    assert set(extract.counts["region"]) == {"São João", "Vila"}

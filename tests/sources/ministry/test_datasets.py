@@ -3,18 +3,22 @@
 import hashlib
 import os
 from datetime import UTC, date, datetime
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from nowflow.schemas.errors import InputError
 from nowflow.schemas.settings import load_settings
-from nowflow.sources.files.ingesting import ingest_source
+from nowflow.sources.files import kept_downloads, user_folders
+from nowflow.sources.ingesting import ingest_source
 from nowflow.sources.ministry.years import epidemiological_year, last_day_of
 from nowflow.storage import read_source
 from nowflow.tasks.gate import SourceNotReadyError, require_covered
 
 ROWS = b"DT_SIN_PRI,DT_DIGITA\n" + b"2026-01-05,2026-01-09\n" * 500
 NEWER = ROWS.replace(b"01-09", b"01-10")
+PARQUET = pd.DataFrame({"DT_SIN_PRI": ["2026-01-05"] * 500}).to_parquet()
 SRAG = ["INFLUD25-14-12-2026.csv", "INFLUD26-14-12-2026.csv"]
 DENGUE = ["DENGBR25.csv.zip", "DENGBR26.csv.zip"]
 
@@ -62,8 +66,8 @@ def test_each_file_is_recorded_with_its_address_date_and_hash(ministry, ingest, 
 
 
 def test_the_newest_name_is_found_by_its_date_and_parquet_breaks_a_tie(ministry, ingest):
-    ministry.publish("INFLUD26-30-11-2026.parquet", b"PAR1 older PAR1", modified="2026-12-20T00:00:00")
-    ministry.publish("INFLUD25-14-12-2026.parquet", b"PAR1 as new PAR1", modified=None)
+    ministry.publish("INFLUD26-30-11-2026.parquet", PARQUET, modified="2026-12-20T00:00:00")
+    ministry.publish("INFLUD25-14-12-2026.parquet", PARQUET, modified=None)
     ministry.pages[ministry.srag_slug] += [
         {"url": None},
         {"url": "x/dicionario.pdf"},
@@ -170,8 +174,9 @@ def test_a_download_that_keeps_breaking_goes_on(ministry, ingest, lacking):
     if lacking:
         setattr(ministry, lacking, False)
     ministry.cuts = [1000] * (2 if lacking == "has_ranges" else 6)
-    assert ingest("srag", years=[2026]).files[0].path.read_bytes() == ROWS
-    assert ministry.sent[SRAG[1]] == len(ROWS) + 2000 * (lacking == "has_ranges")
+    content = ministry.files[ministry.publish(DENGUE[1], ROWS)]
+    assert ingest("dengue", years=[2026]).files[0].path.read_bytes() == content
+    assert ministry.sent[DENGUE[1]] == len(content) + 2000 * (lacking == "has_ranges")
 
 
 @pytest.mark.parametrize("then", [ROWS, NEWER, ROWS[:900]], ids=["same", "changed", "shorter"])
@@ -249,3 +254,74 @@ def test_kept_downloads_are_private_and_bounded(ingest, home):
     assert kept(home) == [*DENGUE, SRAG[1]]
     assert [file.path.read_bytes() for file in ingest("srag", keep_downloads_gb=0).files] == [ROWS, ROWS]
     assert kept(home) == []
+
+
+def with_wrong_bytes(content):
+    return content[:60] + b"\xff" * 4 + content[64:]
+
+
+@pytest.mark.parametrize(("dataset", "name"), [("dengue", DENGUE[1]), ("srag", "INFLUD26-21-12-2026.parquet")])
+def test_a_file_that_arrives_damaged_is_fetched_again_and_replaces_nothing(ministry, ingest, home, dataset, name):
+    before = ingest(dataset, years=[2026]).files[0]
+    good = before.path.read_bytes()
+    path = ministry.publish(name, NEWER if dataset == "dengue" else PARQUET)
+    content = ministry.files[path]
+    damaged = with_wrong_bytes(content) if dataset == "dengue" else content[:4] + b"\xff" * 4 + content[8:]
+    ministry.sent_first[path] = [damaged] * 4
+    with pytest.raises(ConnectionError, match="damaged"):
+        ingest(dataset, years=[2026])
+    assert (home / "downloads" / f"{dataset}-2026" / before.name).read_bytes() == good
+    assert ingest(dataset, years=[2026]).files[0].path.read_bytes() == content
+    assert ministry.sent[name] == 2 * len(content)
+
+
+def test_a_damaged_file_that_was_kept_untested_is_fetched_again(ministry, ingest, home, monkeypatch):
+    path = ministry.publish(DENGUE[1], ROWS)
+    ministry.sent_first[path] = [with_wrong_bytes(ministry.files[path])]
+    with monkeypatch.context() as earlier_version:
+        earlier_version.setattr(kept_downloads, "fault_in", None)
+        ingest("dengue", years=[2026])
+    record = home / "downloads" / "dengue-2026" / "record.json"
+    record.write_text(record.read_text().replace("is_tested", "unknown_then"))
+    assert ingest("dengue", years=[2026]).files[0].path.read_bytes() == ministry.files[path]
+
+
+@pytest.mark.parametrize(("dataset", "name"), [("dengue", DENGUE[1]), ("srag", SRAG[1])])
+def test_two_versions_of_a_file_with_no_tag_are_never_joined(ministry, ingest, dataset, name):
+    older = ministry.files[ministry.publish(name, ROWS)]
+    path = ministry.publish(name, NEWER)
+    ministry.has_tags, ministry.cuts, ministry.sent_first[path] = False, [1000], [older]
+    assert ingest(dataset, years=[2026]).files[0].path.read_bytes() == ministry.files[path]
+
+
+@pytest.mark.parametrize("outlasts_the_run", [False, True])
+def test_a_download_that_is_locked_is_not_fetched_again(ministry, ingest, monkeypatch, outlasts_the_run):
+    rename, refusals = Path.replace, [PermissionError()] * (3 if outlasts_the_run else 2)
+
+    def held_by_a_scanner(path, target):
+        if target.name == SRAG[1] and refusals:
+            raise refusals.pop()
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "replace", held_by_a_scanner)
+    monkeypatch.setattr(user_folders, "LOCKED_PAUSES", (0, 0))
+    if outlasts_the_run:
+        with pytest.raises(PermissionError, match="held open by another program"):
+            ingest("srag", years=[2026])
+    assert ingest("srag", years=[2026]).files[0].path.read_bytes() == ROWS
+    assert ministry.sent[SRAG[1]] == (0 if outlasts_the_run else len(ROWS))
+
+
+@pytest.mark.parametrize(("dataset", "prefix", "discarded"), [("zika", "ZIKA", 2), ("chikungunya", "CHIK", 5)])
+def test_a_dataset_counts_probable_cases_under_its_former_definition(ministry, dataset, prefix, discarded):
+    rows = "".join(f"2026-01-05,2026-01-09,{code},2026-01-12\n" for code in (discarded, discarded, 1, 8, ""))
+    ministry.publish(f"{prefix}BR26.csv.zip", f"DT_SIN_PRI,DT_DIGITA,CLASSI_FIN,DT_ENCERRA\n{rows}".encode())
+
+    def extract(day, **settings):
+        given = load_settings(dataset=dataset, portal=ministry.url, years=[2026], **settings)
+        return read_source(given).extract(date(2026, 1, day))
+
+    closed = extract(12)
+    assert (extract(11).counts["count"].sum(), closed.counts["count"].sum()) == (5, 3)
+    assert "probable_cases" in codes(closed) and "filter" not in closed.definition
+    assert extract(12, filter=f"CLASSI_FIN={discarded}").counts["count"].sum() == 2

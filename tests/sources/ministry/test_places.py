@@ -192,7 +192,7 @@ def test_init_writes_a_service_that_names_no_year_or_file(ministry, tmp_path):
     assert main(["init", "--dataset", "srag", "--state", "MG", "--portal", ministry.url]) == 0
     settings = load_settings(tmp_path / "nowflow.toml")
     assert (settings.dataset, settings.state, settings.portal) == ("srag", ["MG"], ministry.url)
-    assert settings.model_fields_set == {"dataset", "state", "portal", "out"}
+    assert settings.model_fields_set == {"dataset", "state", "portal", "out", "name", "site"}
     assert load_settings(tmp_path / "nowflow.toml", files="cases.csv").dataset is None
 
 

@@ -5,6 +5,8 @@ import pytest
 import xlsxwriter
 
 from nowflow.schemas.errors import InputError
+from nowflow.schemas.settings.source import SourceSettings
+from nowflow.sources.reader import read_source
 
 TABLE = (
     "region,name,population,health_region,state\n3550308,São Paulo,11895578,35016,SP\n3548500,Santos,429567,35041,SP\n"
@@ -144,8 +146,10 @@ def test_spellings_of_a_name_are_one_region_with_no_table(write, read, said):
 
 def test_an_ambiguous_name_is_called_so_and_an_accent_can_settle_it(write, read, said):
     table = write("region,name\n1,Bom Lugar\n2,Bom Lugar\n3,Ipirá\n4,Ipira\n", "regions.csv")
-    extract = read(write(cases(["Bom Lugar", "IPIRÁ", "Nowhere"], "onset_date;report_date;region")), regions=table)
-    assert by_region(extract) == {"Bom Lugar": 1, "3": 1, "Nowhere": 1}
+    extract = read(
+        write(cases(["Bom Lugar", "IPIRÁ", *["Nowhere"] * 5], "onset_date;report_date;region")), regions=table
+    )
+    assert by_region(extract) == {"Bom Lugar": 1, "3": 1, "Nowhere": 5}
     assert {code: values["codes"] for code, values in said(extract).items()} == {
         "ambiguous_regions": "Bom Lugar",
         "unmatched_regions": "Nowhere",
@@ -162,3 +166,44 @@ def test_the_population_goes_by_many_names_and_measurements_are_no_levels(write,
     extract = read(write(cases("ab", "onset_date;report_date;region")), regions=write(header + rows, "regions.csv"))
     assert extract.regions.drop(columns="name").to_numpy().tolist() == [["a", 10, "101", "AA"], ["b", 20, "102", "AA"]]
     assert said(extract)["columns_not_levels"]["columns"].endswith("latitude, area_km2, beds, score")
+
+
+@pytest.mark.parametrize(
+    ("rows", "left_out"),
+    [
+        ("A,1250\nB,7000\nC,810\nTotal,9060", "Total"),
+        ("Country,9060\nA,1250\nB,7000\nC,810", "Country"),
+        ("A,1250\nB,7000\nSubtotal North,8250\nC,810", "Subtotal North"),
+        ("Land,9060\nNorth,8250\nA,1250\nB,7000\nSouth,810\nC,810", "Land, North, South"),
+        ("A,1250\nB,7000\nC,800\nD,10\nNorth,8250\nSouth,810", "North, South"),
+        ("A,1250\nB,7000\nC,800\nD,10\nCountry,9100", "Country"),
+        ("A,1250\nB,3280\nC,4530", None),
+    ],
+)
+def test_rows_that_sum_others_add_no_people(write, read, said, rows, left_out):
+    file = write(cases(["A", "B", "C"], "onset_date;report_date;region"))
+    extract = read(file, regions=write(f"region,population\n{rows}\n", "regions.csv"))
+    assert extract.regions["population"].sum() == 9060
+    assert said(extract).get("sums_left_out", {}).get("labels") == left_out
+
+
+def test_a_states_row_among_some_of_its_municipalities_is_left_out(write, read):
+    table = write("region,population\nBR,200000000\n11,1700000\n1100205,500000\n1100049,90000\n", "regions.csv")
+    assert read(write(cases(["110020"])), regions=table).regions["population"].sum() == 590_000
+
+
+def test_a_row_for_one_place_of_a_level_above_is_left_out(write, read):
+    table = write("region,population,zone\nA,1000,N\nB,2000,N\nN,3000,N\nC,4500,S\n", "regions.csv")
+    extract = read(write(cases(["A"], "onset_date;report_date;region")), regions=table)
+    assert extract.regions["region"].tolist() == ["A", "B", "C"]
+
+
+def test_rows_by_age_give_each_groups_population_and_their_sum(tmp_path):
+    (tmp_path / "cases.csv").write_text("region,onset_date,report_date,age\nA,2025-01-05,2025-01-09,70\n")
+    (tmp_path / "regions.csv").write_text("region,age_group,population\nA,0 - 59,900\nA,60+,100\nB,,500\nB,60+,50\n")
+    files = {"files": [str(tmp_path / "cases.csv")], "regions": tmp_path / "regions.csv"}
+    extract = read_source(SourceSettings(**files, age_groups="0,60")).extract()
+    assert extract.regions.set_index("region").to_dict("list")["population"] == [1000, 500]
+    assert extract.populations.to_numpy().tolist() == [["A", "0-59", 900], ["A", "60+", 100], ["B", "60+", 50]]
+    with pytest.raises(InputError, match="No age group of regions"):
+        read_source(SourceSettings(**files, age_groups="0,50")).extract()

@@ -3,7 +3,9 @@ from datetime import date
 import pandas as pd
 import pytest
 
+from nowflow.cli.check import check
 from nowflow.schemas.errors import InputError
+from nowflow.schemas.settings import Settings
 
 SOURCE = "DT_SIN_PRI,DT_DIGITA,ID_MN_RESI\n" + "".join(
     f"2022-01-14,2022-01-19,{code}\n" for code in (110020, 110002, 110000)
@@ -113,3 +115,136 @@ def test_thresholds_take_the_sources_codes_and_decimal_commas(write, read):
     assert (thresholds["high"][0], thresholds["unit"][0]) == (1200, "incidence")
     with pytest.raises(InputError, match="epidemic on line 2"):
         read(write(SOURCE), thresholds=write("region,epidemic\n110020,high\n", "limits.csv"))
+
+
+NO_REGIONS = "onset_date,report_date\n2022-01-14,2022-01-19\n"
+CURVE = [3 + week * 7 % 11 for week in range(52)]
+
+
+def long_table(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows), ""])
+
+
+@pytest.mark.parametrize("shape", ["wide", "long"])
+def test_a_blank_year_is_unknown_and_a_blank_week_is_refused(write, history_of, said, shape):
+    def table(middle):
+        years = {2017: CURVE, 2018: middle, 2019: CURVE}
+        if shape == "wide":
+            return long_table("week,2017,2018,2019", zip(WEEKS[:52], *years.values(), strict=True))
+        return long_table("year,week,cases", ((y, w + 1, n) for y in years for w, n in enumerate(years[y])))
+
+    extract = history_of(write(table([""] * 52), "history.csv"))
+    assert (len(extract.history), said(extract)) == (104, {"history_blanks": {"weeks": 52, "years": "2018"}})
+    with pytest.raises(InputError, match=r"week of 2017-12-31 is blank. Write 0"):
+        history_of(write(table(["NA", *CURVE[1:]]), "history.csv"))
+
+
+@pytest.mark.parametrize("filler", [0, ""])
+@pytest.mark.parametrize(("header", "row"), [("ano,semana,casos", "{},{},{}"), ("SE,notificados", "{}{:02},{}")])
+def test_a_filler_week_53_is_passed_over(write, history_of, header, row, filler):
+    rows = [row.format(year, week + 1, count) for year in (2018, 2019) for week, count in enumerate([*CURVE, filler])]
+    history = history_of(write("\n".join([header, *rows]), "history.csv")).history
+    assert (len(history), history["count"].sum()) == (104, 2 * sum(CURVE))
+
+
+def test_the_column_of_counts_may_have_another_name(write, history_of, said):
+    extract = history_of(write("date,notified,deaths\n2021-01-03,7,1\n", "history.csv"))
+    assert (sums(extract.history), said(extract)["history_counts"]["column"]) == ({"total": 7}, "notified")
+    assert sums(history_of(write("SE,casos,casprov\n202101,9,7\n", "history.csv")).history) == {"total": 7}
+    with pytest.raises(InputError, match="no column named count"):
+        history_of(write("date,notified,confirmed\n2021-01-03,7,1\n", "history.csv"))
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "code"),
+    [
+        ("date", "2021-01-03", "history_ends_weeks"),
+        ("week_ending", "2021-01-03", "history_ends_weeks"),
+        ("period_start", "2021-01-09", "history_other_weeks"),
+    ],
+)
+def test_a_saturday_ends_its_week_unless_its_column_says_otherwise(write, history_of, said, column, first, code):
+    extract = history_of(write(f"{column},count\n2021-01-09,7\n2021-01-16,8\n", "history.csv"))
+    assert (str(extract.history["period_start"][0].date()), list(said(extract))) == (first, [code])
+
+
+def test_totals_of_the_year_so_far_are_refused(write, history_of):
+    table = by_week(**{"2018": [*CURVE, 0], "2019": [*pd.Series(CURVE).cumsum(), 0]})
+    with pytest.raises(InputError, match="look cumulative"):
+        history_of(write(tabnet(table), "history.csv"))
+
+
+@pytest.mark.parametrize("shape", ["indented", "flat", "long"])
+def test_subtotals_are_not_added_to_their_parts(write, read, said, shape):
+    parts = pd.DataFrame({name: CURVE[shift:] + CURVE[:shift] for shift, name in enumerate("abcd")}, WEEKS[:52])
+    table = parts.assign(North=parts.a + parts.b, South=parts.c + parts.d)[["North", "a", "b", "South", "c", "d"]]
+    if shape == "long":
+        content = long_table("week,region,count,year", ((*at, n, 2019) for at, n in table.stack().items()))
+    else:
+        table = table.rename(columns={name: f"..... {name}" for name in parts if shape == "indented"})
+        content = "Período:2019\n" + table.assign(Total=parts.sum(axis=1)).T.rename_axis("Local").to_csv(sep=";")
+    extract = read(write(NO_REGIONS), history=write(content, "history.csv"))
+    assert sums(extract.history) == {"total": 4 * sum(CURVE)}
+    assert said(extract)["sums_left_out"]["labels"] == "North, South"
+
+
+@pytest.mark.parametrize(
+    ("title", "expected"),
+    [
+        ("Município de residência: 110020 PORTO VELHO, 110002 ARIQUEMES", {"total": 52}),
+        ("Município de residência: 110020 PORTO VELHO, 110004 CACOAL", "No region of the history"),
+        ("Região de Saúde (CIR) de residência: 11001 Ariquemes", "No region of the history"),
+        ("UF de residência: Rondônia, Acre", "No region of the history"),
+        ("Dengue - Notificações registradas - Brasil", "No region of the history"),
+        ("Brasil", "No region of the history"),
+        ("Município: Todas as categorias", {"total": 52}),
+        ("Sexo: Feminino", "counts only some cases"),
+    ],
+)
+def test_a_title_that_selects_a_part_or_more_is_not_the_whole(write, history_of, title, expected):
+    content = f"{title}\nPeríodo:2019\n" + by_week(Casos=1)[:52].to_csv(sep=";")
+    names = write("region,name\n110020,Porto Velho\n110002,Ariquemes\n", "regions.csv")
+    if isinstance(expected, dict):
+        assert sums(history_of(write(content, "history.csv"), regions=names).history) == expected
+    else:
+        with pytest.raises(InputError, match=expected):
+            history_of(write(content, "history.csv"), regions=names)
+
+
+def test_thresholds_keep_their_age_groups(write, read):
+    table = write("region,age_group,epidemic\nRO,0 - 4,10\nRO,,90\n", "limits.csv")
+    thresholds = read(write(SOURCE), thresholds=table).thresholds
+    assert thresholds[["age_group", "epidemic"]].to_numpy().tolist() == [["0-4", 10], ["all", 90]]
+
+
+def test_check_shows_what_it_understood_of_each_companion(write, capsys):
+    companions = {
+        "regions": write("codigo,populacao\n110020,500000\n110002,90000\n", "regions.csv"),
+        "history": write("date,casos\n2021-01-03,7\n", "history.csv"),
+        "thresholds": write("region,limiar\n1100205,12\n", "limits.csv"),
+    }
+    check(Settings(files=[write(SOURCE)], **companions), as_json=False)
+    shown = " ".join(capsys.readouterr().out.split())
+    assert (
+        "590,000 people in 2 regions regions.csv: 2 rows (text with commas) region codigo population populacao" in shown
+    )
+    assert "week date count casos cases by year 2021: 7" in shown
+    assert "Thresholds for 110020, in cases" in shown
+
+
+@pytest.mark.parametrize("cells", ["1.200;4.000,5", "1,200;4,000.5", "1 200;4 000,5"])
+def test_one_decimal_among_thresholds_shows_how_all_are_written(write, read, cells):
+    thresholds = read(write(SOURCE), thresholds=write(f"epidemic;high\n{cells}\n", "limits.csv")).thresholds
+    assert thresholds[["epidemic", "high"]].to_numpy().tolist() == [[1200, 4000.5]]
+
+
+def test_weeks_may_stand_after_the_years(write, history_of):
+    assert sums(history_of(write("2018,2019,week\n4,5,1\n6,7,2\n", "history.csv")).history) == {"total": 22}
+
+
+@pytest.mark.parametrize(("wider", "times"), [("11", 50), ("Land", 31)])
+def test_a_place_that_seems_to_hold_the_others_is_not_added_to_them(write, read, wider, times):
+    places = {"110020": 10, "110002": 20, wider: times}
+    rows = ((place, 2019, week + 1, n * each) for place, each in places.items() for week, n in enumerate(CURVE))
+    with pytest.raises(InputError, match=f"{wider} seems to hold the cases of other places"):
+        read(write(NO_REGIONS), history=write(long_table("region,year,week,count", rows), "history.csv"))

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from ...schemas.errors import Notice
-from ...schemas.extract import InputFile
-from ...schemas.settings import group_in
-from ...schemas.settings.portal import PortalSettings
-from ...schemas.settings.source import SourceSettings
-from ..ministry.notices import notice
-from ..places.areas import Area, asked_area, states_named
-from ..places.kept import NAMES, PARTS, missing_parts
-from .finding import SourceFile, find_files
+from ..schemas.errors import Notice
+from ..schemas.extract import InputFile
+from ..schemas.settings import group_in
+from ..schemas.settings.portal import PortalSettings
+from ..schemas.settings.source import SourceSettings
+from .files.finding import SourceFile, find_files
+from .ministry.earlier_years import EarlierYear
+from .notices import notice
+from .places.areas import Area, asked_area, states_named
+from .places.kept import NAMES, PARTS, missing_parts
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Ingested:
     area: Area | None = None  # the rows of other places are to be left out
     covers_until: date | None = None  # the last onset that the files can hold, where a later year's is lacking
     notices: tuple[Notice, ...] = ()
+    earlier: tuple[EarlierYear, ...] = ()
 
     @property
     def inputs(self) -> tuple[InputFile, ...]:
@@ -46,19 +48,21 @@ def ingest_source(
     if not portal.dataset:
         area, files = asked_area(portal), tuple(find_files(settings, scratch, say))
         return Ingested(files, _start_hashing(files) if hashed else None, scratch, area=area)
-    from ..ministry.datasets import fetch_dataset  # httpx is slow to import
+    from .ministry.datasets import fetch_dataset  # httpx is slow to import
 
     states_named(portal.state)  # a slip should cost no download
     notices = _fetch_missing_regions(portal, settings, say)
     area, fetched = asked_area(portal), fetch_dataset(portal, settings, scratch, as_of, say)
     hashing, notices = _start_hashing(fetched.files), [*fetched.notices, *notices]
-    return Ingested(fetched.files, hashing, scratch, portal.dataset, area, fetched.covers_until, tuple(notices))
+    return Ingested(
+        fetched.files, hashing, scratch, portal.dataset, area, fetched.covers_until, tuple(notices), fetched.earlier
+    )
 
 
 def _fetch_missing_regions(
     portal: PortalSettings, settings: SourceSettings, say: Callable[[str], None]
 ) -> list[Notice]:
-    from ..places.keeping import keep_regions
+    from .ministry.regions import keep_regions
 
     faults = keep_regions(missing_parts(), portal.portal, settings.download_timeout, say)
     # The ministry's table has names and populations too, so IBGE's alone are not worth a caveat.

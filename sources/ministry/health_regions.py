@@ -13,8 +13,8 @@ from ...schemas.errors import InputError
 from ..files.connections import Connection, RefusedError, on_mirror, shown
 from ..files.downloads import fetch
 from ..formats.cell_text import column_key
-from ..ministry.catalogue import FILE_STORE, spellings_of
-from ..systems.municipalities import state_of
+from ..places.municipalities import state_of
+from .catalogue import FILE_STORE, spellings_of
 
 _TABLE = f"{FILE_STORE}dbgeral/macroregiao_de_saude_csv.zip"
 _LARGEST_TABLE = 50_000_000

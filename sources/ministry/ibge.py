@@ -10,7 +10,7 @@ import pandas as pd
 from ...schemas.errors import InputError
 from ..files.connections import Connection, on_mirror, shown
 from ..files.downloads import fetch
-from ..systems.municipalities import state_of
+from ..places.municipalities import state_of
 
 API = "https://servicodados.ibge.gov.br/api"
 _MUNICIPALITIES = "v1/localidades/municipios"

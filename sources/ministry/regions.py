@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from ...schemas.errors import InputError
 from ..files.connections import Connection
 from ..files.user_folders import make_private, regions_folder, write_whole
+from ..places.kept import BOUNDARIES, HEALTH_REGIONS, NAMES, PARTS
 from .health_regions import fetch_health_regions
 from .ibge import API, fetch_boundaries, fetch_municipalities
-from .kept import BOUNDARIES, HEALTH_REGIONS, NAMES, PARTS
 
 
 def keep_regions(
