@@ -1,4 +1,4 @@
-"""The size of a national bulletin, the time to render it, and the time that a browser takes to open it.
+"""The size of a national bulletin and of its site, the time to make each, and the time that a browser takes to open it.
 
 python benchmarks/bulletin.py                 simulates and fits 5,570 regions first
 python benchmarks/bulletin.py --out releases  uses the latest release there; with none, keeps the simulated one there
@@ -22,6 +22,8 @@ from nowflow.reports import render_bulletin
 from nowflow.schemas.settings.report import ReportSettings
 from nowflow.storage import list_releases, read_release
 from nowflow.storage.reading import read_past_nowcasts, read_previous_alerts
+from nowflow.storage.site import SeriesFolder
+from nowflow.tasks.site import update_site
 
 AS_OF = "2025-06-28"
 PAST_SEASONS = 4
@@ -70,6 +72,16 @@ def opening_seconds(page_file: Path, browser_path: str) -> tuple[float, float]:
     return statistics.median(opened), statistics.median(chosen)
 
 
+def site_cost(out: Path, folder: Path, report: ReportSettings) -> tuple[float, float]:
+    """CPU seconds and megabytes of the newest release's pages and downloads."""
+    own = folder.with_name("newest")
+    newest = f"as_of={list_releases(out)[-1]}"
+    shutil.copytree(out / newest, own / newest)
+    started = time.process_time()
+    update_site.function(own, SeriesFolder(folder, "series", own), report)
+    return time.process_time() - started, sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--out", type=Path, help="a folder of releases with more than one region")
@@ -96,6 +108,8 @@ def main() -> None:
             megabytes = page_file.write_bytes(html.encode()) / 1e6
             opened, chosen = opening_seconds(page_file, browser_path)
             print(f"{hide_below or 'off':>10} {megabytes:>9.1f} {rendering:>14.1f} {opened:>8.2f} {chosen:>18.2f}")
+        seconds, megabytes = site_cost(out, Path(scratch) / "site", ReportSettings(geojson=arguments.geojson))
+        print(f"A week of the site takes {seconds:.1f} CPU s and {megabytes:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from nowflow.models import simulate_line_list
-from nowflow.sources.systems.municipalities import STATES
+from nowflow.sources.places.municipalities import STATES
 
 AS_OF = "2025-12-27"
 MUNICIPALITIES = 5_570

@@ -4,6 +4,7 @@ python benchmarks/fatality.py speed [--series covid_uk_daily.csv]   cfr_time_var
 python benchmarks/fatality.py simulation                            coverage where the risk doubles midway
 python benchmarks/fatality.py few_deaths                            the first months of small outbreaks
 python benchmarks/fatality.py backtest SIVEP_FILE                   past estimates against the deaths that followed
+python benchmarks/fatality.py alone SIVEP_FILE                      the same for each state with few deaths, alone
 """
 
 import argparse
@@ -22,13 +23,16 @@ from scipy import stats
 
 from nowflow.models import cfr_time_varying, fatality_risk, simulate_line_list
 from nowflow.schemas.errors import NowflowWarning
+from nowflow.schemas.fatality_delays import parse_death_delay
 from nowflow.schemas.settings.source import SourceSettings
 from nowflow.storage import read_source
 
 END = "2025-06-28"
 FIRST_ONSET = pd.Timestamp("2025-01-05")
 RECENT_WEEKS = 4
-ONSET_TO_DEATH = stats.lognorm(0.44, scale=np.exp(2.577))
+_COVID19 = parse_death_delay("covid19")
+_SPREAD = 1 + (_COVID19.sd / _COVID19.mean) ** 2
+ONSET_TO_DEATH = stats.lognorm(np.sqrt(np.log(_SPREAD)), scale=_COVID19.mean / np.sqrt(_SPREAD))
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:
@@ -118,10 +122,31 @@ def few_deaths(arguments: argparse.Namespace) -> None:
         print(table.drop(columns=other).groupby(by).mean().round(2).to_string())
 
 
-def backtest(arguments: argparse.Namespace) -> None:
+def cases_and_dates(arguments: argparse.Namespace) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
     cases = read_source(SourceSettings(files=[str(arguments.file)], preset="sivep")).extract().cases
-    cases["region"] = cases.region.str[:2]
     dates = pd.date_range(arguments.first, arguments.last, freq=f"{7 * arguments.every}D")
+    return cases.assign(region=cases.region.str[:2]), dates
+
+
+def alone(arguments: argparse.Namespace) -> None:
+    cases, dates = cases_and_dates(arguments)
+    deaths = (cases["count"] * (cases.outcome == "death")).groupby(cases.region).sum()
+    states = deaths.index[deaths.between(20, 80)]
+    weeks = pd.concat(recent_cohorts(cases[cases.region == state], as_of) for state in states for as_of in dates)
+    sums = weeks[weeks.level == "region"].groupby(["as_of", "region"]).sum(numeric_only=True).query("cases >= 5")
+    shares = {
+        "naive": sums.deaths / sums.cases,
+        "Nishiura": sums.deaths / sums.outcomes.clip(lower=sums.deaths + 1e-9),
+        "nowflow": sums.expected_deaths / sums.cases,
+    }
+    errors = 100 * pd.DataFrame(shares).sub(sums.died / sums.cases, axis=0)
+    print(f"{len(states)} states, {len(sums)} estimates, {sums.died.mean():.1f} deaths in each. In percentage points:")
+    measures = {"bias": errors.mean(), "absolute": errors.abs().mean(), "root mean square": (errors**2).mean() ** 0.5}
+    print(pd.DataFrame(measures).round(2).to_string())
+
+
+def backtest(arguments: argparse.Namespace) -> None:
+    cases, dates = cases_and_dates(arguments)
     weeks = pd.concat([recent_cohorts(cases, as_of) for as_of in dates])
     for level, name in (("total", "total"), ("region", "states")):
         rows = weeks[weeks.level == level]
@@ -144,7 +169,9 @@ def backtest(arguments: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     commands = parser.add_subparsers(required=True)
-    options = {command: commands.add_parser(command.__name__) for command in (speed, simulation, few_deaths, backtest)}
+    options = {
+        command: commands.add_parser(command.__name__) for command in (speed, simulation, few_deaths, backtest, alone)
+    }
     for command, own in options.items():
         own.set_defaults(command=command)
     options[speed].add_argument("--series", type=Path, help="daily cases and deaths; by default three flat years")
@@ -152,10 +179,11 @@ def main() -> None:
     options[speed].add_argument("--cases", type=int, default=2_000_000)
     options[simulation].add_argument("--epidemics", type=int, default=40)
     options[few_deaths].add_argument("--epidemics", type=int, default=8, help="for each of six kinds of delay")
-    options[backtest].add_argument("file", type=Path, help="a SIVEP-Gripe extract made long after the last date")
-    options[backtest].add_argument("--first", default="2020-07-04", help="a Saturday")
-    options[backtest].add_argument("--last", default="2021-04-24")
-    options[backtest].add_argument("--every", type=int, default=1, help="weeks between dates")
+    for own, every in ((options[backtest], 1), (options[alone], 6)):
+        own.add_argument("file", type=Path, help="a SIVEP-Gripe extract made long after the last date")
+        own.add_argument("--first", default="2020-07-04", help="a Saturday")
+        own.add_argument("--last", default="2021-04-24")
+        own.add_argument("--every", type=int, default=every, help="weeks between dates")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", NowflowWarning)
     arguments.command(arguments)

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 
 from nowflow.models import Nowcast, estimate_rt, nowcast
-from nowflow.models.signals.epiestim import daily_shares
+from nowflow.models.nowcasting.signals.epiestim import daily_shares
 from nowflow.schemas.errors import NowflowWarning
 from nowflow.schemas.settings.signals import GENERATION_TIMES, GenerationTime
 

@@ -4,10 +4,10 @@ from .cfr.estimators import cfr_rolling, cfr_static, cfr_time_varying, estimate_
 from .fatality.function import FatalityRisk, fatality_risk
 from .nowcasting.function import nowcast
 from .nowcasting.result import Nowcast
+from .nowcasting.signals.epiestim import estimate_rt
+from .nowcasting.signals.mem import mem_thresholds
 from .scoring.backtest import score_nowcast
 from .scoring.simulation import Simulation, simulate_line_list
-from .signals.epiestim import estimate_rt
-from .signals.mem import mem_thresholds
 
 __all__ = [
     "FatalityRisk",

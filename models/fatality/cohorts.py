@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import logit
 
 from ..hierarchy import Hierarchy
-from .equations.death_recording import (
+from .completeness import chain_ladder, silent_weeks
+from .death_recording import (
     MAX_DELAY,
     POOLED_BANDS,
     SPEEDS,
@@ -18,12 +20,14 @@ from .equations.death_recording import (
     prior_hazards,
     seen_delays,
 )
-from .equations.inputs import (
+from .inputs import (
     FLOOR,
+    SNAPSHOT_DOUBT,
     STRETCH_NODES,
     STRETCH_SD,
     AssumedDelayData,
     LearnedDelayData,
+    PlaceData,
     PooledData,
     RiskPrior,
 )
@@ -36,6 +40,7 @@ class Delays(NamedTuple):
     hazards: np.ndarray  # [2, week, delay], from the nearest place with a fit of its own
     severity: np.ndarray  # [speed]: added to the logit risk; from the same place
     tilt: np.ndarray  # [week, band]: the product of the weights that the places since have put on each band
+    stretch: np.ndarray  # [1]: of an assumed delay, on the scale of STRETCH_NODES
 
     def updated(self, learned: dict[str, np.ndarray]) -> "Delays":
         """With the fields that a place's fit has given."""
@@ -50,10 +55,11 @@ class Expected(NamedTuple):
     unseen: np.ndarray  # [place, week]: the share of the deaths that is to be predicted
     mix: np.ndarray  # [place, week], as in PooledData
     by_band: np.ndarray  # [place, 2, week, band]: its `seen` and `unseen`
+    stretch: np.ndarray  # [place, 1]
 
 
 class Cohorts(ABC):
-    """One age group, or all. Arrays are [place, week, ...]; the last week is the one that holds `as_of`."""
+    """One stratum, or all. Arrays are [place, week, ...]; the last week is the one that holds `as_of`."""
 
     def __init__(self, window: Window, tree: Hierarchy) -> None:
         cases, deaths, weeks = window.cases, window.deaths, window.weeks
@@ -67,7 +73,16 @@ class Cohorts(ABC):
         # A series does not say whose its deaths are, so all of a week's deaths are predicted.
         self.linked_deaths = self.deaths * (window.kind != "series")
         hazards = np.repeat(prior_hazards(window.delay, window.first_days)[:, None], weeks, axis=1)
-        self.prior_delays = Delays(hazards, np.zeros(SPEEDS.shape[1]), np.ones((weeks, POOLED_BANDS.shape[1])))
+        self.prior_delays = Delays(
+            hazards, np.zeros(SPEEDS.shape[1]), np.ones((weeks, POOLED_BANDS.shape[1])), np.zeros(1)
+        )
+        self.age_mix = np.zeros(self.cases.shape)
+        if len(risks := window.age_risks) > 1:
+            dying = self._tally(cases.leaf, [cases.week], [weeks], cases["count"] * risks[cases.stratum])
+            usual = (dying.sum(axis=1) + FLOOR * risks[0]) / (self.cases.sum(axis=1) + FLOOR)
+            self.age_mix = logit((dying + FLOOR * usual[:, None]) / (self.cases + FLOOR)) - logit(risks[0])
+        # The standard deviations of the log completeness of a series' cases, and of its deaths.
+        self.doubt = np.zeros((len(self.cases), 2, weeks), np.float32)
 
     def _tally(
         self, leaf: ArrayLike, axes: Sequence[ArrayLike], sizes: Sequence[int], counts: ArrayLike | None = None
@@ -79,8 +94,8 @@ class Cohorts(ABC):
     def expected(self, places: np.ndarray, delays: Delays) -> Expected: ...
 
     @abstractmethod
-    def problem(self, places: np.ndarray, prior: RiskPrior, expected: Expected, own_fit: bool) -> tuple[str, Any]:
-        """The name of the places' model, and its data. A place that gets its own fit comes alone."""
+    def problem(self, places: np.ndarray, prior: RiskPrior, expected: Expected, own_fit: bool) -> PlaceData:
+        """The data for the places' fits. A place that gets its own fit comes alone."""
 
 
 class DatedCohorts(Cohorts):
@@ -105,17 +120,18 @@ class DatedCohorts(Cohorts):
         seen, unseen = by_band.sum(axis=3).swapaxes(0, 1)
         unseen /= seen + unseen + FLOOR
         mix = np.log(total / (self.lasting[places] + FLOOR))
-        return Expected(self.deaths[places], self.lasting[places] * np.exp(mix) * (1 - unseen), unseen, mix, by_band)
+        exposure = self.lasting[places] * np.exp(mix) * (1 - unseen)
+        return Expected(self.deaths[places], exposure, unseen, mix, by_band, np.zeros((len(places), 0)))
 
-    def problem(self, places: np.ndarray, prior: RiskPrior, expected: Expected, own_fit: bool) -> tuple[str, Any]:
+    def problem(self, places: np.ndarray, prior: RiskPrior, expected: Expected, own_fit: bool) -> PlaceData:
         if own_fit:
             entering = self._entering[places[0]]
             arrays = self.prior_delays.hazards[:, 0], entering, *as_trials(entering, *self._recordings(places[0]))
-            return "learned_delay", LearnedDelayData(prior, *(array[None] for array in arrays))
+            return LearnedDelayData(prior, *(array[None] for array in arrays))
         deaths = self._by_band[places]
         trials = self.lasting[places][..., None] - deaths.cumsum(axis=2) + deaths
         seen, unseen = expected.by_band.swapaxes(0, 1)
-        return "pooled", PooledData(prior, expected.mix, seen, unseen, deaths, trials)
+        return PooledData(prior, expected.mix, seen, unseen, deaths, trials)
 
     def _recordings(self, place: int) -> tuple[np.ndarray, np.ndarray]:
         """The place's deaths recorded on entry [week, delay], and later [speed, week, delay]."""
@@ -135,18 +151,44 @@ class UndatedCohorts(Cohorts):
 
     def __init__(self, window: Window, tree: Hierarchy) -> None:
         super().__init__(window, tree)
-        cases, deaths, self._series = window.cases, window.deaths, window.kind == "series"
+        cases, self._series = window.cases, window.kind == "series"
         # The cases of the weeks before the window account for some of a series' deaths within it.
         self._lead = MAX_DELAY * self._series
         weeks = self._lead + self.weeks
         self._onsets = self._tally(cases.leaf, [cases.week + self._lead, cases.weekday], [weeks, 7], self._lasting_rows)
         if window.weekly:
             self._onsets[:] = self._onsets.mean(axis=2, keepdims=True)
-        stretches = np.exp(STRETCH_SD * STRETCH_NODES)
-        self._dead_by = np.stack([dead_by(window.delay, window.first_days, weeks, stretch) for stretch in stretches])
+        self._dead_by, self._dead_by_weeks_end = (
+            np.stack([dead_by(window.delay, days, weeks, stretch) for stretch in np.exp(STRETCH_SD * STRETCH_NODES)])
+            for days in (window.first_days, 7)
+        )
         if window.kind == "final":
             self._dead_by[:] = 1
-        self._by_cell = self._tally(deaths.leaf, [deaths.recorded], [self.weeks]) if self._series else self.deaths
+        # The share of each week's deaths that is in. Where it is zero, the week is left out.
+        self._complete = np.ones(self.cases.shape)
+        if self._series:
+            self._allow_for_late_reports(window)
+
+    def _allow_for_late_reports(self, window: Window) -> None:
+        whole_weeks = self.weeks - (window.first_days < 7)
+        if len(window.newest):
+            rows, shape = window.revisions, [self.weeks, len(window.newest)]
+            ladders = []
+            for name in ("cases", "deaths"):
+                totals = self._tally(rows.leaf, [rows.week, rows.release], shape, rows[name]).cumsum(axis=2)
+                usual = chain_ladder(totals[self._tree.tiers[0]].sum(axis=0)[None], window.newest)[0, 0]
+                ladders.append(chain_ladder(totals, window.newest, usual))
+            (of_cases, self.doubt[:, 0]), (self._complete, self.doubt[:, 1]) = ladders
+            self.lasting = self.lasting / of_cases
+            self._onsets[:, self._lead :] /= of_cases[..., None]
+        elif window.incomplete_weeks is None:
+            self.doubt[:, 1] = np.concatenate(
+                [np.zeros(whole_weeks), SNAPSHOT_DOUBT, [1] * (self.weeks - whole_weeks)]
+            )[-self.weeks :]
+        self._complete[silent_weeks(self.cases, self.deaths)] = 0
+        self._complete[:, : window.first_used] = 0
+        if window.incomplete_weeks:
+            self._complete[:, max(whole_weeks - window.incomplete_weeks, 0) :] = 0
 
     def _exposure(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fields `exposure` and `unseen` of `AssumedDelayData`."""
@@ -155,26 +197,36 @@ class UndatedCohorts(Cohorts):
             dead = (self._dead_by[:, ::-1] * onsets).sum(axis=3)
             unseen = (1 - dead / np.maximum(self.lasting[places, None], FLOOR)).clip(min=0)
             return dead[:, :, None] * np.eye(self.weeks), unseen
-        by_delay = np.diff(self._dead_by, axis=1, prepend=0) @ onsets.mT
+        before = np.pad(self._dead_by_weeks_end, [(0, 0), (1, 0), (0, 0)])[:, :-1]
+        whole, so_far = ((dead - before) @ onsets.mT for dead in (self._dead_by_weeks_end, self._dead_by))
         week = np.arange(self._lead + self.weeks)
         delay = week[self._lead :, None] - week
-        exposure = by_delay[..., delay, week] * (delay >= 0)
+        exposure = whole[..., delay, week] * (delay >= 0)
+        exposure[..., -1, :] = so_far[..., delay[-1], week].clip(0)
         exposure[..., self._lead] += exposure[..., : self._lead].sum(axis=3)
-        return exposure[..., self._lead :].copy(), np.ones(exposure.shape[:3])
+        return exposure[..., self._lead :] * self._complete[places, None, :, None], np.ones(exposure.shape[:3])
 
     def expected(self, places: np.ndarray, delays: Delays) -> Expected:
         exposure, unseen = self._exposure(places)
-        unused = np.zeros((len(places), 0))
-        return Expected(self._by_cell[places], exposure.mean(axis=1).sum(axis=2), unseen.mean(axis=1), unused, unused)
+        unused, nearest = np.zeros((len(places), 0)), np.abs(STRETCH_NODES - delays.stretch).argmin()
+        deaths, stretch = self.deaths[places] * (self._complete[places] > 0), np.tile(delays.stretch, (len(places), 1))
+        return Expected(deaths, exposure[:, nearest].sum(axis=2), unseen[:, nearest], unused, unused, stretch)
 
-    def problem(self, places: np.ndarray, prior: RiskPrior, expected: Expected, own_fit: bool) -> tuple[str, Any]:
-        pool, deaths = self.lasting[places], self._by_cell[places] * 1.0
+    def problem(self, places: np.ndarray, prior: RiskPrior, expected: Expected, own_fit: bool) -> PlaceData:
+        pool, deaths = self.lasting[places], expected.deaths * 1.0
         earlier = np.tri(self.weeks, k=-1) * self._series
         if self._series:
             pool = self._onsets[places].sum(axis=2).cumsum(axis=1)[:, self._lead :].round()
             deaths = np.diff(np.minimum(deaths.cumsum(axis=1), pool), prepend=0)
-        trials, earlier = pool - deaths @ earlier.T, np.broadcast_to(earlier, (len(places), *earlier.shape))
-        return "assumed_delay", AssumedDelayData(prior, *self._exposure(places), earlier, pool, deaths, trials)
+        trials = (pool - deaths @ earlier.T) * (self._complete[places] > 0)
+        completed = np.full(len(places), len(self._window.newest) > 0)
+        known = (
+            expected.stretch,
+            self.doubt[places] * 1.0,
+            completed,
+            np.broadcast_to(earlier, (len(places), *earlier.shape)),
+        )
+        return AssumedDelayData(prior, *self._exposure(places), *known, pool, deaths, trials)
 
 
 def _counted(axes: Sequence[ArrayLike], shape: Sequence[int], counts: ArrayLike | None = None) -> np.ndarray:

@@ -17,20 +17,21 @@ _NODES, _WEIGHTS = hermegauss(15)
 _TINY = 1e-100
 
 
-class Stratum(NamedTuple):
-    """One age group, or all."""
+class StratumFits(NamedTuple):
+    """One stratum, or all."""
 
-    age: str
+    label: str
     fits: list[Fit | None]  # [place]
     cases: np.ndarray  # [place, week]
     deaths: np.ndarray  # [place, week], as published
     linked_deaths: np.ndarray  # [place, week]: those known to be of the week's cases
-    alive: np.ndarray  # [place, week]: not recorded as dead, and not to be discarded
+    lasting: np.ndarray  # [place, week]: the cases that will not be discarded, or a series' completed ones
+    doubt: np.ndarray  # [place, week]: the standard deviation of the latter's logarithm
     open: np.ndarray  # [place, week]: with no outcome, so able to add a death
 
 
-def future_deaths(strata: Sequence[Stratum], tree: Hierarchy) -> np.ndarray:
-    """[stratum, place, week, 3]: the estimate and 95% limits. The first stratum is all ages.
+def future_deaths(strata: Sequence[StratumFits], tree: Hierarchy) -> np.ndarray:
+    """[stratum, place, week, 3]: the estimate and 95% limits. The first stratum is the whole.
 
     The total's estimate is at its median chance, as the risk is. With few deaths, the mean would be ruled by the
     slim chance that hardly any has been recorded yet.
@@ -48,27 +49,27 @@ def future_deaths(strata: Sequence[Stratum], tree: Hierarchy) -> np.ndarray:
 
 
 def _from_the_top(total: np.ndarray, own: np.ndarray, capacity: np.ndarray, tree: Hierarchy) -> np.ndarray:
-    """[stratum, place, week]: the `total` [week], shared among ages and then places by their `own` estimates."""
-    shares, by_age = own.copy(), len(own) > 1
+    """[stratum, place, week]: the `total` [week], shared among strata and then places by their `own` estimates."""
+    shares, by_stratum = own.copy(), len(own) > 1
     shares[0, 0] = total
-    if by_age:
+    if by_stratum:
         shares[1:, 0] = _share_out(shares[:1, 0], np.zeros(len(own) - 1, int), shares[1:, 0], capacity[1:, 0])
-    for share, room in zip(shares[int(by_age) :], capacity[int(by_age) :], strict=True):
+    for share, room in zip(shares[int(by_stratum) :], capacity[int(by_stratum) :], strict=True):
         for tier in tree.tiers[1:]:
             share[tier] = _share_out(share, tree.parent[tier], share[tier], room[tier])
-    if by_age:
+    if by_stratum:
         shares[0] = shares[1:].sum(axis=0)
     return shares
 
 
-def _chances(stratum: Stratum, tree: Hierarchy) -> np.ndarray:
+def _chances(stratum: StratumFits, tree: Hierarchy) -> np.ndarray:
     """[3, place, week]: the median, mean and relative sd of the chance that an open case will be recorded as dead.
 
     The models give the chance for any case not yet recorded as dead. Their deaths must all fall on the open ones.
     """
-    above = np.maximum(tree.parent, 0)
-    usual = stratum.open[above] / np.maximum(stratum.alive[above], 1)
-    open_share = (stratum.open + OPEN_SHARE_PRIOR * usual) / (stratum.alive + OPEN_SHARE_PRIOR) + _TINY
+    above, alive = np.maximum(tree.parent, 0), np.minimum(stratum.lasting, stratum.cases) - stratum.linked_deaths
+    usual = stratum.open[above] / np.maximum(alive[above], 1)
+    open_share = (stratum.open + OPEN_SHARE_PRIOR * usual) / (alive + OPEN_SHARE_PRIOR) + _TINY
     centre, sd = np.zeros(stratum.open.shape), np.zeros((2, *stratum.open.shape))
     for place, fit in enumerate(stratum.fits):
         if fit:

@@ -1,4 +1,4 @@
-"""The caveats of a fatality estimate. Each has the value `count`, and some have more."""
+"""The caveats of a fatality estimate."""
 
 from ...schemas.errors import Notice
 
@@ -16,6 +16,27 @@ _MESSAGES = {
         "A series does not say whose its {count:,} deaths are. A week's deaths and naive ratio go by date of death, "
         "and its risk by onset, with the delay assumed to be {delay}. Set death_delay if that does not suit the "
         "disease."
+    ),
+    "series_lead_in": (
+        "The {count:,} deaths of the series' first {weeks} weeks do not inform the risk, because some may be of cases "
+        "from before it began."
+    ),
+    "series_completed": (
+        "The series' recent cases and deaths are not all in. Both are completed as its last {releases} releases were "
+        "revised, and the limits allow for that."
+    ),
+    "series_may_be_incomplete": (
+        "The series' last weeks may be incomplete, and it has no earlier releases to tell. The deaths of the last "
+        "{weeks} count for less, so a real change shows late. Set incomplete_weeks if you know, or 0 if it is final."
+    ),
+    "silent_series": (
+        "Some regions' series ({regions:,}) drop from a busy week to no case and no death. Those weeks are taken as "
+        "not yet reported, and do not inform those regions' risk."
+    ),
+    "incomplete_weeks": "The deaths of the last {weeks} weeks are taken as incomplete, and do not inform the risk.",
+    "learned_death_delay": (
+        "The series fits a mean delay to death of {days} days better than the {assumed:,} assumed, and the risk "
+        "goes by that. A risk that moves with the number of cases can give the same pattern."
     ),
     "few_dated_deaths": (
         "Only {count:,} deaths have dates, so their delay rests partly on an assumed one ({delay}). Set death_delay if "
@@ -47,11 +68,16 @@ _MESSAGES = {
     "deaths_before_cases": (
         "In {count:,} regions, deaths so far at times exceed cases so far. The excess waits for later cases."
     ),
+    "poor_fatality_record": (
+        "Made again for earlier weeks of this source, the fatality estimates did poorly: their limits often "
+        "missed, or the correction did not help. Read the recent risk with care."
+    ),
     "fatality_fallback": "{count:,} fatality fits failed. Their rows have the status fallback, and wider limits.",
 }
 
 
 def notices_if(code: str, count: int, **values: str | int) -> list[Notice]:
     """The notice, unless `count` is zero."""
-    values = {"count": int(count), **values}
+    if "{count" in _MESSAGES[code]:
+        values["count"] = int(count)
     return [Notice(code=code, message=_MESSAGES[code].format(**values), values=dict(values))] if count else []

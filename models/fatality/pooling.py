@@ -8,28 +8,29 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..hierarchy import Hierarchy
-from ..inference.closed_form import select
-from .cohorts import Cohorts, Delays, Expected
-from .equations.fitting import Estimate, fit_model
-from .equations.inputs import FLOOR, RiskPrior
+from .cohorts import Cohorts, DatedCohorts, Delays, Expected
+from .fitting import Estimate, fit_model
+from .inputs import FLOOR, MODEL_NAMES, SHARED_ERRORS, RiskPrior, change_by_week, select
 
-# With this many deaths in the window, a place learns its delays and its weekly changes for itself.
+# With this many deaths in the window, a place whose deaths are dated learns its delays and weekly changes for itself.
 OWN_FIT_DEATHS = 10_000
-OWN_LEVEL_SCALE, AGE_LEVEL_SCALE, PLACE_LEVEL_SCALE = 1.5, 1.5, 0.3
-OWN_STEP_SCALE, POOLED_STEP_SCALE = 0.09, 0.04
+OWN_LEVEL_SCALE, STRATUM_LEVEL_SCALE, PLACE_LEVEL_SCALE = 1.5, 1.5, 0.3
+OWN_STEP_SCALE, POOLED_STEP_SCALE = 0.12, 0.06
 # Deaths that outrun the expected outcomes may mean a shorter delay, so they must not centre the prior on certain death.
 HIGHEST_PRIOR_RISK = 0.75
 FALLBACK_SD, FALLBACK_SMOOTHING_WEEKS = 0.5, 3
-# Few enough for their arrays to stay in the processor's cache.
-_PLACES_AT_ONCE = 48
+# Few enough for their arrays to stay small.
+_PLACES_AT_ONCE = 96
 
 
 class Fit(NamedTuple):
-    """The centres and variances are those of an `Estimate`."""
+    """The centres, variances and errors are those of an `Estimate`."""
 
     status: str
     centres: np.ndarray
     variances: np.ndarray
+    errors: np.ndarray
+    age_mix: np.ndarray  # [week]
     delays: Delays | None  # None once no place is left to borrow them
     diagnostics: dict[str, Any]
 
@@ -39,9 +40,11 @@ class Run(NamedTuple):
     identity: tuple[object, ...]  # with a place's level and code, the seed of its draws
 
 
-def fit_top(cohorts: Cohorts, tree: Hierarchy, run: Run, all_ages: Fit | None) -> Fit | None:
-    """The total; None without cases. That of an age group borrows from that of `all_ages`."""
-    return _fit_tier(cohorts, tree, run, tree.tiers[0], [all_ages], AGE_LEVEL_SCALE)[0] if cohorts.cases.any() else None
+def fit_top(cohorts: Cohorts, tree: Hierarchy, run: Run, whole: Fit | None) -> Fit | None:
+    """The total; None without cases. That of a stratum borrows from that of `whole`."""
+    return (
+        _fit_tier(cohorts, tree, run, tree.tiers[0], [whole], STRATUM_LEVEL_SCALE)[0] if cohorts.cases.any() else None
+    )
 
 
 def fit_places(cohorts: Cohorts, tree: Hierarchy, run: Run, heads: Sequence[Fit | None]) -> list[Fit | None]:
@@ -75,24 +78,25 @@ def _fit_tier(
     parts = [cohorts.expected(places[some], delays[some[0]]) for family in families for some in _in_parts(family)]
     expected = Expected(*map(np.concatenate, zip(*parts, strict=True)))
 
-    above = np.array([parent.centres[0] if parent else np.zeros(cohorts.weeks) for parent in parents])
-    own = (expected.deaths.sum(axis=1) >= OWN_FIT_DEATHS) | [parent is None for parent in parents]
-    priors = _priors(cohorts.cases[places], expected, above, own, spread or _spread(expected, above))
+    own = (expected.deaths.sum(axis=1) >= OWN_FIT_DEATHS) & isinstance(cohorts, DatedCohorts)
+    own |= [parent is None for parent in parents]
+    priors = _priors(cohorts, places, expected, parents, own, spread)
     names = list(zip(tree.places.level.to_numpy()[places], tree.places.region.to_numpy()[places], strict=True))
     fits = {}
     # Places of like size need about as many steps.
     by_size = expected.exposure.sum(axis=1).argsort(stable=True)
     for some in [*np.flatnonzero(own)[:, None], *_in_parts(by_size[~own[by_size]])]:
-        model, data = cohorts.problem(places[some], select(priors, some), select(expected, some), own[some[0]])
-        estimates = fit_model(model, data, run.inference, [(*run.identity, *names[index]) for index in some])
+        data = cohorts.problem(places[some], select(priors, some), select(expected, some), own[some[0]])
+        estimates = fit_model(data, run.inference, [(*run.identity, *names[index]) for index in some])
         for index, estimate in zip(some, estimates, strict=True):
             status, lender = ("fit", None) if own[index] else ("pooled", parents[index])
             if not estimate.checks["converged"]:
-                status, estimate = "fallback", _rough(estimate, select(expected, index), priors.centre[index])
+                status, estimate = "fallback", _rough(estimate, select(expected, index), select(priors, index))
             inherited = cohorts.prior_delays if status == "fit" else delays[index]
-            variances = estimate.variances + (lender.variances if lender else 0)
-            diagnostics = {"model": model, "inference": run.inference, **estimate.checks}
-            fits[index] = Fit(status, estimate.centres, variances, inherited.updated(estimate.delays), diagnostics)
+            variances = estimate.variances + (_left_out(lender, status) if lender else 0)
+            diagnostics = {"model": MODEL_NAMES[type(data)], **estimate.checks}
+            passed_down = estimate.errors, priors.age_mix[index], inherited.updated(estimate.delays)
+            fits[index] = Fit(status, estimate.centres, variances, *passed_down, diagnostics)
     return [fits[index] for index in range(len(places))]
 
 
@@ -100,15 +104,33 @@ def _in_parts(indices: Any) -> list[np.ndarray]:
     return np.array_split(indices, -(-len(indices) // _PLACES_AT_ONCE)) if len(indices) else []
 
 
-def _priors(cases: np.ndarray, expected: Expected, above: np.ndarray, own: np.ndarray, spread: float) -> RiskPrior:
-    """Centred on the parent's logit risk, `above`, or for an `own` fit on the place's crude risk."""
+def _left_out(parent: Fit, status: str) -> np.ndarray:
+    """The part of a parent's variances that is not already in its child's fit, as the errors of the centre are."""
+    errors = parent.errors * (status == "pooled")
+    inside = np.square([errors, errors, errors @ change_by_week(errors.shape[1])]).sum(axis=1)
+    return (parent.variances - inside[:, None]).clip(0)
+
+
+def _priors(
+    cohorts: Cohorts,
+    places: np.ndarray,
+    expected: Expected,
+    parents: Sequence[Fit | None],
+    own: np.ndarray,
+    spread: float | None,
+) -> RiskPrior:
+    """Centred on the parent's logit risk at equal ages, or for an `own` fit on the place's crude risk."""
+    cases, age_mix, none = cohorts.cases[places], cohorts.age_mix[places], np.zeros((SHARED_ERRORS, cohorts.weeks))
+    above = np.array([parent.centres[0] - parent.age_mix if parent else none[0] for parent in parents])
     # Jeffreys' half a death: a whole one would pull a young outbreak's risk towards one half.
     crude = np.minimum((expected.deaths.sum(axis=1) + 0.5) / (expected.exposure.sum(axis=1) + 1), HIGHEST_PRIOR_RISK)
     return RiskPrior(
         np.where(own[:, None], logit(crude)[:, None], above),
-        np.where(own, OWN_LEVEL_SCALE, spread),
+        np.where(own, OWN_LEVEL_SCALE, spread or _spread(expected, above + age_mix)),
         np.where(own, OWN_STEP_SCALE, POOLED_STEP_SCALE),
         cases / cases.sum(axis=1, keepdims=True),
+        age_mix,
+        np.array([none if alone or not parent else parent.errors for parent, alone in zip(parents, own, strict=True)]),
     )
 
 
@@ -122,14 +144,17 @@ def _spread(expected: Expected, above: np.ndarray) -> float:
     return float(np.sqrt(np.clip(variance, 0.1**2, 1.0)))
 
 
-def _rough(failed: Estimate, expected: Expected, centre: np.ndarray) -> Estimate:
+def _rough(failed: Estimate, expected: Expected, prior: RiskPrior) -> Estimate:
     """Each week's neighbours as one binomial sample, with a little weight on the prior's centre."""
+    centre = prior.centre + prior.age_mix
     weeks = np.arange(len(centre))
     kernel = np.exp(-(((weeks[:, None] - weeks) / FALLBACK_SMOOTHING_WEEKS) ** 2) / 2)
     deaths, exposure = expected.deaths @ kernel, expected.exposure @ kernel
     died = deaths + 1 + np.exp(centre)
     survived = np.maximum(exposure - deaths, 0) + 1 + np.exp(-centre)
-    risk, variances = np.log(died / survived), np.tile(1 / died + 1 / survived + FALLBACK_SD**2, (2, 2, 1))
+    risk, variances = np.log(died / survived), np.tile(1 / died + 1 / survived + FALLBACK_SD**2, (3, 2, 1))
     note = "the fit did not converge, so smoothed deaths over expected outcomes stand in"
-    centres = np.stack([risk, risk + np.log(expected.unseen + FLOOR)])
-    return Estimate(centres, variances, {}, failed.checks | {"note": note})
+    centres = np.stack(
+        [risk, risk + np.log(expected.unseen + FLOOR), (risk - prior.age_mix) @ change_by_week(len(risk))]
+    )
+    return Estimate(centres, variances, 0 * failed.errors, {}, failed.checks | {"note": note})

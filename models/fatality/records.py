@@ -20,10 +20,14 @@ from ...schemas.calendar import (
     weekly_labels,
 )
 from ...schemas.errors import InputError, Notice
+from ...schemas.fatality_delays import parse_death_delay
 from ...schemas.settings.fatality import FatalitySettings
 from ...schemas.tables.columns import validate
-from ...schemas.tables.inputs import CASES, SERIES, UNKNOWN
+from ...schemas.tables.inputs import CASES, SERIES, SERIES_RELEASES, UNKNOWN
 from ..cfr.series import ordered_series, require_fewer_deaths
+from ..strata import labelled
+from .completeness import Earlier, Revisions, changes_since, revisions_of
+from .inputs import DOUBTED_WEEKS
 from .notices import notices_if
 
 # dated: deaths say when they were recorded. undated: they do not. final: undated, and filled in after as_of.
@@ -45,27 +49,37 @@ class Records:
         Calendar  # its as_of is the last day that the data cover, which a weekly table or a series may put earlier
     )
     weekly: bool  # onset dates are labels of weeks
-    cases: pd.DataFrame  # region, onset, report, count, open (no outcome yet); age_group where asked for
+    cases: pd.DataFrame  # region, onset, report, count, open (no outcome yet); a stratum where asked for
     death_case: np.ndarray  # [death]: its row in `cases`
     death_day: np.ndarray  # [death]: when it was recorded
     notices: list[Notice]
+    revisions: Revisions | None = None  # of a series with earlier releases
+    lead_in: int = 0  # the first weeks of a series, whose deaths may be of cases from before it began
 
 
 def read_records(
-    table: pd.DataFrame, as_of: date | None, week_start: WeekStart | None, settings: FatalitySettings
+    table: pd.DataFrame, as_of: date | None, week_start: WeekStart | None, settings: FatalitySettings, earlier: Earlier
 ) -> Records:
     columns = set(getattr(table, "columns", ()))
     if "onset_date" not in columns and columns & {"date", "deaths"}:
         if "age_group" in columns:
             raise InputError("A series cannot be split by age. Sum over age_group, or pass each age as a region.")
-        return _from_series(validate(SERIES, table), as_of, week_start, settings)
+        series = validate(SERIES_RELEASES if "report_date" in columns else SERIES, table)
+        return _from_series(series, as_of, week_start, settings, earlier)
     return _from_line_list(validate(CASES, table), as_of, week_start, settings)
 
 
 def _from_series(
-    series: pd.DataFrame, as_of: date | None, week_start: WeekStart | None, settings: FatalitySettings
+    table: pd.DataFrame, as_of: date | None, week_start: WeekStart | None, settings: FatalitySettings, earlier: Earlier
 ) -> Records:
-    series, step = ordered_series(series if as_of is None else series[series.date <= pd.Timestamp(as_of)])
+    table, has_releases = table.assign(region=table.get("region", UNKNOWN)), "report_date" in table
+    if has_releases and not (table.report_date >= table.date).all():
+        raise InputError("Some rows of the series have a report_date before their date. Check those two columns.")
+    if as_of is not None:
+        table = table[table["report_date" if has_releases else "date"] <= pd.Timestamp(as_of)]
+    if has_releases and len(table):
+        as_of = as_of or table.report_date.max().date()
+    series, step = ordered_series(_latest_release(table) if has_releases and len(table) else table)
     days = day_numbers(series.date)
     labels = WeeklyLabels(int(weekdays(days[0])), reports_too=True) if step == 7 else None
     weekday = first_weekday(week_start, as_of or day_of(days.max()), labels)
@@ -77,19 +91,55 @@ def _from_series(
     series, days, ends = series[covered].reset_index(drop=True), days[covered], ends[covered]
     require_fewer_deaths(series)
 
-    region = series.region if "region" in series else pd.Series(UNKNOWN, series.index)
-    last_day, behind = day_of(ends.max()), day_number(as_of) - ends.max()
+    region, last_day, behind = series.region, day_of(ends.max()), day_number(as_of) - ends.max()
+    calendar = Calendar(last_day, 7, weekday)
+    if has_releases:
+        dates = day_numbers(table.date)
+        changes = table.assign(
+            end=_week_ends(dates, weekday) if labels else dates, report=day_numbers(table.report_date)
+        )
+    else:
+        before = [release for release in earlier if release[0] < day_number(as_of) and release[1] <= ends.max()]
+        changes = changes_since(before, series.assign(end=ends, report=day_number(as_of)), calendar)
+    revisions = revisions_of(changes, calendar)
+    delay, weeks = parse_death_delay(settings.assumed_delay), calendar.horizon(days) - calendar.horizon(days.min())
+    # A young outbreak cannot spare those weeks, and more likely begins with its first case.
+    lead_in = int(np.ceil((delay.mean + delay.sd) / 7))
+    lead_in *= bool(3 * lead_in <= weeks.max() < settings.fatality_window + lead_in)
     ahead = (series.deaths - series.cases).groupby(region).cumsum() > 0
     notices = [
         *notices_if("unlinked_deaths", series.deaths.sum(), delay=settings.assumed_delay),
+        *notices_if("series_lead_in", series.deaths[weeks < lead_in].sum(), weeks=lead_in),
+        *notices_if("series_completed", bool(revisions), releases=len(revisions.newest) - 1 if revisions else 0),
+        *notices_if(
+            "series_may_be_incomplete", not revisions and settings.incomplete_weeks is None, weeks=DOUBTED_WEEKS
+        ),
+        *notices_if("incomplete_weeks", bool(settings.incomplete_weeks), weeks=settings.incomplete_weeks or 0),
         *notices_if("series_ends_early", behind if behind >= step else 0, day=str(last_day)),
         *notices_if("regions_end_early", region.nunique() - (ends == ends.max()).sum()),
         *notices_if("deaths_before_cases", region[ahead].nunique()),
     ]
     cases = pd.DataFrame({"region": region, "onset": days, "report": days, "count": series.cases, "open": True})
     death_case = np.repeat(np.arange(len(series)), series.deaths)
-    calendar = Calendar(last_day, 7, weekday)
-    return Records("series", as_of, calendar, bool(labels), cases, death_case, ends[death_case], notices)
+    return Records(
+        "series", as_of, calendar, bool(labels), cases, death_case, ends[death_case], notices, revisions, lead_in
+    )
+
+
+def _latest_release(changes: pd.DataFrame) -> pd.DataFrame:
+    """The sums of the changes, with zeros for the dates that none touched."""
+    step = "D" if (np.diff(day_numbers(changes.date)) % 7).any() else "7D"
+    dates = pd.date_range(changes.date.min(), changes.date.max(), freq=step)
+    sums = changes.groupby(["region", "date"])[["cases", "deaths"]].sum()
+    if (sums < 0).any(axis=None):
+        region, day = sums.index[(sums < 0).any(axis=1)][0]
+        raise InputError(
+            f"The changes to {day.date()} in region {region} add up to less than zero. Include the first release, "
+            "with all that it held."
+        )
+    return sums.reindex(
+        pd.MultiIndex.from_product([changes.region.unique(), dates], names=["region", "date"]), fill_value=0
+    ).reset_index()
 
 
 def _from_line_list(
@@ -119,8 +169,7 @@ def _from_line_list(
     other_death = resolved & (table.outcome == "other_death").to_numpy()
     died = resolved & (table.outcome == "death").to_numpy() | other_death & (settings.other_deaths == "count")
     count = np.where(other_death & (settings.other_deaths == "exclude"), 0, table["count"])
-    labelled = table.filter(["region", "age_group"]).fillna(UNKNOWN)
-    cases = labelled.assign(onset=onset, report=report, count=count, open=~resolved)
+    cases = labelled(table).assign(onset=onset, report=report, count=count, open=~resolved)
     if not resolved.any():
         notices += notices_if("no_outcomes", count.sum())
 

@@ -1,12 +1,15 @@
 """What a fatality estimate gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from ...schemas.errors import Notice
+from ...schemas.record import TrackRecord
 from ...schemas.tables.keys import ALL_AGES, REGION_LEVEL, TOTAL
 
 _WEEKS_PRINTED = 6
@@ -19,6 +22,12 @@ class FatalityRisk:
     diagnostics: pd.DataFrame  # DIAGNOSTICS
     places: pd.DataFrame  # PLACES
     notices: tuple[Notice, ...]
+    _replay: Callable[[], TrackRecord | None] | None = None
+
+    @cached_property
+    def record(self) -> TrackRecord | None:
+        """How the total's estimates of 12 to 24 weeks ago have done. Asking for it fits them again."""
+        return self._replay() if self._replay else None
 
     def __repr__(self) -> str:
         total = self.summary[(self.summary.level == TOTAL) & (self.summary.age_group == ALL_AGES)]

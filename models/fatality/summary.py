@@ -4,26 +4,36 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 from ...schemas.calendar import timestamps
 from ...schemas.tables.columns import validate
 from ...schemas.tables.fatality import FATALITY
 from ...schemas.tables.nowcast import DIAGNOSTICS
-from .deaths_to_come import Stratum
+from .deaths_to_come import StratumFits
+from .inputs import change_by_week
 
 SETTLED_WEEKS = 12
 # A week's share of known outcomes leans on the usual one with the weight of this many cases.
 KNOWN_SHARE_PRIOR = 20
+# A change is called when it is this likely to exceed a tenth in the odds, and rests on this many of the place's deaths.
+# A fall must be surer, because late deaths look like one.
+RISE_PROBABILITY, FALL_PROBABILITY = 0.9, 0.99
+TELLING_CHANGE, TELLING_DEATHS = np.log(1.1), 10
 
 
 def summary_table(
-    strata: Sequence[Stratum], keys: pd.DataFrame, starts: np.ndarray, future: np.ndarray, exclude_unknown: bool
+    strata: Sequence[StratumFits],
+    keys: pd.DataFrame,
+    starts: np.ndarray,
+    expected: np.ndarray,
+    projected: Sequence[np.ndarray],
+    exclude_unknown: bool,
 ) -> pd.DataFrame:
-    """`keys` has a row for each place, `starts` [week] are the last weeks; `future` is [stratum, place, week, 3]."""
+    """`keys` has a row for each place, `starts` [week] are the last weeks; the deaths are [stratum, place, week, 3]."""
     shown = np.s_[:, -len(starts) :]
     frames = []
-    for stratum, to_come in zip(strata, future, strict=True):
+    for stratum, among_reported, among_all in zip(strata, expected, projected, strict=True):
         cases, deaths = stratum.cases[shown], stratum.deaths[shown]
         risk = _risk_limits(stratum)
         if exclude_unknown:
@@ -31,34 +41,37 @@ def summary_table(
         risk = np.where(cases[..., None] > 0, risk[shown], np.nan)
         statuses = _statuses(stratum)
         risk[statuses == "no_deaths", :, 1] *= 0
-        expected = (stratum.linked_deaths[..., None] + to_come)[shown]
+        p_rise, change = _changes(stratum)
         frames.append(
             keys.take(np.repeat(np.arange(len(keys)), len(starts))).assign(
-                age_group=stratum.age,
+                age_group=stratum.label,
                 period_start=np.tile(timestamps(starts), len(keys)),
                 status=np.where(cases > 0, statuses[:, None], "no_cases").ravel(),
                 cases=cases.ravel(),
                 deaths=deaths.ravel(),
                 naive=(deaths / np.where(cases > 0, cases, np.nan)).ravel(),
                 **_with_limits("risk", risk),
-                **_with_limits("expected_deaths", expected),
+                **_with_limits("expected_deaths", among_reported[shown]),
+                **_with_limits("projected_deaths", among_all[shown]),
+                p_rise=p_rise[shown].ravel(),
+                change=change[shown].ravel(),
             )
         )
     return validate(FATALITY, pd.concat(frames))
 
 
-def diagnostics_table(strata: Sequence[Stratum], keys: pd.DataFrame) -> pd.DataFrame:
+def diagnostics_table(strata: Sequence[StratumFits], keys: pd.DataFrame) -> pd.DataFrame:
     unfitted = {"model": "none", "inference": "none", "converged": True}
     frames = [
         keys.join(pd.DataFrame([fit.diagnostics if fit else unfitted for fit in stratum.fits])).assign(
-            age_group=stratum.age, estimate="fatality", status=_statuses(stratum), cases=stratum.cases.sum(axis=1)
+            age_group=stratum.label, estimate="fatality", status=_statuses(stratum), cases=stratum.cases.sum(axis=1)
         )
         for stratum in strata
     ]
     return validate(DIAGNOSTICS, pd.concat(frames).reindex(columns=list(DIAGNOSTICS.columns)))
 
 
-def _statuses(stratum: Stratum) -> np.ndarray:
+def _statuses(stratum: StratumFits) -> np.ndarray:
     """[place]"""
     statuses = np.array([fit.status if fit else "no_cases" for fit in stratum.fits], object)
     if not stratum.deaths[0].any():
@@ -66,7 +79,7 @@ def _statuses(stratum: Stratum) -> np.ndarray:
     return statuses
 
 
-def _risk_limits(stratum: Stratum) -> np.ndarray:
+def _risk_limits(stratum: StratumFits) -> np.ndarray:
     """[place, week, 3]: the median and 95% limits."""
     limits = np.full((*stratum.cases.shape, 3), np.nan)
     if fits := {place: fit for place, fit in enumerate(stratum.fits) if fit}:
@@ -76,7 +89,31 @@ def _risk_limits(stratum: Stratum) -> np.ndarray:
     return limits
 
 
-def _known_share(stratum: Stratum) -> np.ndarray:
+def _changes(stratum: StratumFits) -> tuple[np.ndarray, np.ndarray]:
+    """[place, week]: the columns `p_rise` and `change`."""
+    centre, (below, above) = np.full(stratum.cases.shape, np.nan), np.ones((2, *stratum.cases.shape))
+    for place, fit in enumerate(stratum.fits):
+        if fit:
+            centre[place], (below[place], above[place]) = fit.centres[2], np.sqrt(fit.variances[2] + 1e-12)
+    spans = change_by_week(len(centre.T))
+    centre[(stratum.cases @ (spans > 0) == 0) | (stratum.cases @ (spans < 0) == 0)] = np.nan
+
+    def p_above(size: float) -> np.ndarray:
+        return ndtr((centre - size) / np.where(centre > size, below, above))
+
+    findings = {
+        "unknown": np.isnan(centre)
+        | (stratum.deaths @ (spans != 0) < TELLING_DEATHS)
+        | (_statuses(stratum) == "fallback")[:, None],
+        "rising": p_above(TELLING_CHANGE) >= RISE_PROBABILITY,
+        "falling": p_above(-TELLING_CHANGE) <= 1 - FALL_PROBABILITY,
+    }
+    return np.where(findings["unknown"], np.nan, p_above(0)), np.select(
+        list(findings.values()), list(findings), "unclear"
+    )
+
+
+def _known_share(stratum: StratumFits) -> np.ndarray:
     """[place, week]: the share of cases that will have an outcome. In recent weeks, at least that of settled ones."""
     known = stratum.cases - stratum.open
     settled_known, settled = (

@@ -1,1 +1,1 @@
-"""Fitting any latent NumPyro model, by the Laplace approximation or by NUTS."""
+"""Fits any NumPyro model of the form that `definition.py` describes. Call `runtime.load_jax` before the rest."""

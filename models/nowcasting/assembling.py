@@ -5,32 +5,33 @@ import pandas as pd
 
 from ...schemas.record import TrackRecord
 from ...schemas.tables.columns import validate
-from ...schemas.tables.keys import ALL_AGES
 from ...schemas.tables.nowcast import TRIANGLE
-from ..triangles.cells import triangle_table
-from ..triangles.grid import Grid
 from .delays import completeness, delay_table
-from .joint_draws import Estimates
+from .joint_draws import JointDraws
+from .predictive_checks import FittedTotal
 from .preparing import Prepared
 from .result import Nowcast
 from .review import diagnostics_table, review, row_statuses, trend_is_known
 from .summaries import Curves
+from .triangles.cells import triangle_table
+from .triangles.grid import Grid
+from .year_to_date import tallies_by_year
 
 SERIES_AT_A_TIME = 1000
 
 
-def result_of(prepared: Prepared, estimates: Estimates, record: TrackRecord | None) -> Nowcast:
+def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | None, total: FittedTotal) -> Nowcast:
     reports, problem, triangles = prepared.reports, prepared.problem, prepared.triangles
-    grid, places, ages = problem.grid, problem.hierarchy.places, problem.ages
-    series = places.take(np.arange(len(places)).repeat(len(ages))).reset_index(drop=True)
-    series = series.assign(as_of=np.datetime64(reports.as_of, "s"), age_group=np.tile(ages, len(places)))
+    grid, places, strata = problem.grid, problem.hierarchy.places, problem.strata
+    series = places.take(np.arange(len(places)).repeat(len(strata))).reset_index(drop=True)
+    series = series.assign(as_of=np.datetime64(reports.as_of, "s"), age_group=np.tile(strata, len(places)))
     keys = series[["as_of", "level", "region", "age_group"]]
     by_delay = triangles.by_delay.reshape(len(keys), len(grid.horizons), -1)
     placed, rows = prepared.placed.reshape(len(keys), -1), grid.published
     trend_known = trend_is_known(grid, by_delay[0].sum(axis=1), estimates.to_come[0])
     curves = Curves(
         keys=keys,
-        population=series.population.where(series.age_group == ALL_AGES).to_numpy(),
+        population=prepared.populations.ravel(),
         calendar=grid.calendar,
         horizons=grid.horizons[rows],
         reported=by_delay.sum(axis=2)[:, rows],
@@ -40,6 +41,7 @@ def result_of(prepared: Prepared, estimates: Estimates, record: TrackRecord | No
         status=row_statuses(problem, estimates.statuses, completeness(grid, estimates.mean))[:, rows],
         to_come=[draws[rows[-len(draws) :]] for draws in estimates.to_come],
         trend_known=np.full(len(keys), trend_known),
+        stalls=problem.stalls.of(np.arange(len(places)).repeat(len(strata))),
     )
     return Nowcast(
         as_of=reports.as_of,
@@ -52,7 +54,9 @@ def result_of(prepared: Prepared, estimates: Estimates, record: TrackRecord | No
         notices=(*reports.notices, *review(prepared, estimates, trend_known, record)),
         record=record,
         _curves=curves,
-        _past=prepared.past,
+        _total=total,
+        _pasts=prepared.pasts,
+        _tallies=tallies_by_year(prepared.tallies, grid.calendar, problem.hierarchy, strata, prepared.past.source_from),
         _signals=prepared.signals,
         _own_thresholds=prepared.thresholds,
         _settings=problem.settings,
@@ -66,10 +70,10 @@ def _triangle(grid: Grid, keys: pd.DataFrame, by_delay: np.ndarray) -> pd.DataFr
     return pd.concat(tables, ignore_index=True)
 
 
-def _reported_share(prepared: Prepared, estimates: Estimates) -> np.ndarray:
+def _reported_share(prepared: Prepared, estimates: JointDraws) -> np.ndarray:
     """[series, row]: the reported count over the final one, as expected. Withdrawals can take it above one."""
     problem, withdrawals = prepared.problem, prepared.ledger.withdrawals
-    hazards = None if withdrawals is None else withdrawals.hazards.repeat(len(problem.ages), axis=0)
+    hazards = None if withdrawals is None else withdrawals.hazards.repeat(len(problem.strata), axis=0)
     arrived = problem.cells.sum(axis=3).reshape(len(estimates.mean), -1)
     without_onset = prepared.placed.reshape(arrived.shape) / np.maximum(arrived, 1)
     return completeness(problem.grid, estimates.mean, hazards) * (1 - without_onset)

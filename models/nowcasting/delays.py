@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...schemas.tables.columns import validate
 from ...schemas.tables.nowcast import DELAY
-from ..triangles.grid import Grid
+from .triangles.grid import Grid
 
 RECENT_DAYS = 28
 

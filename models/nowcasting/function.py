@@ -12,6 +12,7 @@ from ...schemas.errors import InputError, warn_caller
 from ...schemas.settings.nowcast import Inference, ModelName, NowcastSettings
 from ...schemas.settings.signals import SignalSettings
 from ..batches import Mapper, single_threaded_algebra, thread_map
+from ..groups import fit_groups
 from .result import Nowcast
 from .stages import assemble_nowcast, fit_group, fit_total, prepare_nowcast
 
@@ -62,9 +63,7 @@ def nowcast(
     mapper = mapper or thread_map
     with single_threaded_algebra():
         total = fit_total(prepared, mapper)
-        groups = total.groups
-        fits = list(mapper(fit_group, groups)) if len(groups) > 1 else [fit_group(groups[0], mapper)]
-        result = assemble_nowcast(prepared, total, fits)
+        result = assemble_nowcast(prepared, total, fit_groups(fit_group, total.groups, mapper))
     warn_caller(result.notices)
     return result
 

@@ -8,27 +8,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..batches import generator_for
-from ..fits.problem import Problem, SeriesFit
-from ..fits.withdrawals import Withdrawals, draw_pace, draw_withdrawn, hazard_ahead
-from ..triangles.arrivals import Undated, draw_placements
-from ..triangles.grid import Grid
+from .fits.problem import Problem, SeriesFit
+from .fits.withdrawals import Withdrawals, draw_pace, draw_withdrawn, hazard_ahead
+from .triangles.arrivals import Undated, draw_placements
+from .triangles.grid import Grid
 
 
 @dataclass(frozen=True)
 class Ledger:
     """What is known of each series besides its cells."""
 
-    reported: np.ndarray  # [place, age, row]
-    held: np.ndarray  # [place, age, row]: known already, although their cells are still predicted
+    reported: np.ndarray  # [place, stratum, row]
+    held: np.ndarray  # [place, stratum, row]: known already, although their cells are still predicted
     rows: int  # the last rows, which have draws
-    undated: Undated | None = None  # its series are positions in [place, age]
+    undated: Undated | None = None  # its series are positions in [place, stratum]
     withdrawals: Withdrawals | None = None
 
     def under(self, places: np.ndarray) -> "Ledger":
-        undated, ages = self.undated, self.reported.shape[1]
+        undated, strata = self.undated, self.reported.shape[1]
         if undated is not None:
-            undated = Undated(*(column[np.isin(undated.series // ages, places)] for column in undated))
-            series = np.searchsorted(places, undated.series // ages) * ages + undated.series % ages
+            undated = Undated(*(column[np.isin(undated.series // strata, places)] for column in undated))
+            series = np.searchsorted(places, undated.series // strata) * strata + undated.series % strata
             undated = undated._replace(series=series)
         withdrawals = self.withdrawals and self.withdrawals.under(places)
         return replace(
@@ -46,8 +46,8 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Estimates:
-    """Series are in the order of places, and of ages within a place."""
+class JointDraws:
+    """Series are in the order of places, and of strata within a place."""
 
     statuses: list[str]
     diagnostics: list[dict[str, Any]]
@@ -55,38 +55,38 @@ class Estimates:
     to_come: list[np.ndarray]  # [series][row, draw], each in the smallest integer type that holds it
 
 
-def outcome_of(problem: Problem, ledger: Ledger, place: int, age: int, fit: SeriesFit) -> Outcome:
-    is_finest = place >= problem.hierarchy.leaves[0] and (age or len(problem.ages) == 1)
-    to_come = _compact(draw_changes(problem, ledger, place, age, fit)) if is_finest else None
+def outcome_of(problem: Problem, ledger: Ledger, place: int, stratum: int, fit: SeriesFit) -> Outcome:
+    is_finest = place >= problem.hierarchy.leaves[0] and (stratum or len(problem.strata) == 1)
+    to_come = _compact(draw_changes(problem, ledger, place, stratum, fit)) if is_finest else None
     return Outcome(fit.status, fit.diagnostics, fit.mean.astype(np.float32), to_come)
 
 
-def draw_changes(problem: Problem, ledger: Ledger, place: int, age: int, fit: SeriesFit) -> np.ndarray:
+def draw_changes(problem: Problem, ledger: Ledger, place: int, stratum: int, fit: SeriesFit) -> np.ndarray:
     """[row, draw]: the final count less the reported one."""
-    grid, generator, draws = problem.grid, problem.generator(place, age, "counts"), fit.rates.shape[1]
+    grid, generator, draws = problem.grid, problem.generator(place, stratum, "counts"), fit.rates.shape[1]
     mean = np.zeros(grid.shape)
     mean[-len(fit.mean) :] = fit.mean
-    known = (problem.cells[place, age] * grid.pending).sum(axis=1) + ledger.held[place, age]
+    known = (problem.cells[place, stratum] * grid.pending).sum(axis=1) + ledger.held[place, stratum]
     rates, open_rows = _beyond_known(grid, fit.rates, mean, known), slice(-grid.open_rows, None)
     changes = np.zeros((ledger.rows, draws), np.int64)
     if ledger.undated is not None:
-        series = place * len(problem.ages) + age
+        series = place * len(problem.strata) + stratum
         changes += draw_placements(ledger.undated, series, len(mean), draws, generator)[-ledger.rows :]
     if ledger.withdrawals is not None:
         common = generator_for(problem.settings.seed, grid.calendar.as_of, "withdrawals").standard_normal((draws,))
         pace = draw_pace(ledger.withdrawals, place, common, generator)
         of_standing, of_new = (h[open_rows, None] for h in hazard_ahead(grid, ledger.withdrawals.hazards[place], mean))
-        standing = ledger.reported[place, age, open_rows]
+        standing = ledger.reported[place, stratum, open_rows]
         changes[open_rows] -= draw_withdrawn(standing, of_standing * pace, ledger.withdrawals.batch, generator)
         rates = rates * np.exp(-of_new * pace)
     changes[open_rows] += generator.poisson(rates)
     return changes
 
 
-def gather(problem: Problem, outcomes: Mapping[tuple[int, int], Outcome]) -> Estimates:
-    places, ages = problem.cells.shape[:2]
+def gather(problem: Problem, outcomes: Mapping[tuple[int, int], Outcome]) -> JointDraws:
+    places, strata = problem.cells.shape[:2]
     first_leaf = problem.hierarchy.leaves[0]
-    statuses = dict.fromkeys(product(range(places), range(ages)), "summed")
+    statuses = dict.fromkeys(product(range(places), range(strata)), "summed")
     diagnostics: dict[tuple[int, int], dict[str, Any]] = {series: {} for series in statuses}
     mean = np.zeros(problem.cells.shape, np.float32)
     to_come: dict[tuple[int, int], np.ndarray] = {}
@@ -105,14 +105,16 @@ def gather(problem: Problem, outcomes: Mapping[tuple[int, int], Outcome]) -> Est
             elif all(statuses[part] == "fallback" for part in parts):
                 statuses[whole], diagnostics[whole] = "fallback", {"note": "every part has a fallback"}
 
-    for place in range(first_leaf, places) if ages > 1 else ():
-        add_up((place, 0), [(place, age) for age in range(1, ages)])
+    for place in range(first_leaf, places) if strata > 1 else ():
+        add_up((place, 0), [(place, stratum) for stratum in range(1, strata)])
     for place in reversed(range(first_leaf)):
         children = np.flatnonzero(problem.hierarchy.parent == place).tolist()
-        for age in range(ages):
-            add_up((place, age), [(child, age) for child in children])
-    by_series = mean.reshape(places * ages, *problem.grid.shape)
-    return Estimates(list(statuses.values()), list(diagnostics.values()), by_series, [to_come[key] for key in statuses])
+        for stratum in range(strata):
+            add_up((place, stratum), [(child, stratum) for child in children])
+    by_series = mean.reshape(places * strata, *problem.grid.shape)
+    return JointDraws(
+        list(statuses.values()), list(diagnostics.values()), by_series, [to_come[key] for key in statuses]
+    )
 
 
 def _beyond_known(grid: Grid, rates: np.ndarray, mean: np.ndarray, known: np.ndarray) -> np.ndarray:

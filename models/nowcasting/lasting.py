@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.calendar import timestamps
-from ..fits.withdrawals import hazard_ahead
+from .fits.withdrawals import hazard_ahead
 from .preparing import Prepared
 
 

@@ -11,14 +11,17 @@ from ...schemas.calendar import WEEKDAYS, Timestep, Weekday
 from ...schemas.errors import InputError, Notice
 from ...schemas.record import TrackRecord
 from ...schemas.settings.nowcast import NowcastSettings
-from ...schemas.settings.signals import SignalSettings, parse_generation_time
+from ...schemas.settings.signals import GenerationTime, SignalSettings, parse_generation_time
 from ...schemas.tables.keys import ALL_AGES, REGION_LEVEL, TOTAL
-from ..signals.alerts import alerts_table
-from ..signals.rt import rt_table
-from ..signals.thresholds import Thresholds, find_thresholds, thresholds_table
-from ..signals.weeks import Weeks
-from ..triangles.past import Past
+from .predictive_checks import FittedTotal, predictive_check
+from .signals.alerts import alerts_table
+from .signals.growth import Growth, estimate_growth
+from .signals.rt import rt_table
+from .signals.thresholds import Thresholds, find_thresholds, thresholds_table
+from .signals.weeks import Weeks
 from .summaries import PER_RESIDENTS, Curves, draws_table, summary_table, summed_to_weeks, trend_table
+from .triangles.past import Past
+from .year_to_date import year_to_date_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +38,9 @@ class Nowcast:
     notices: tuple[Notice, ...]
     record: TrackRecord | None = field(kw_only=True)
     _curves: Curves = field(kw_only=True)
-    _past: Past = field(kw_only=True)
+    _total: FittedTotal = field(kw_only=True)
+    _pasts: list[Past] = field(kw_only=True)
+    _tallies: dict[str, np.ndarray] = field(kw_only=True)
     _signals: SignalSettings = field(kw_only=True)
     _own_thresholds: pd.DataFrame | None = field(kw_only=True)
     _settings: NowcastSettings = field(kw_only=True)
@@ -64,24 +69,37 @@ class Nowcast:
     @cached_property
     def rt(self) -> pd.DataFrame:
         """Empty without a `generation_time`."""
-        named = self._signals.generation_time
-        return rt_table(self._weeks, None if named is None else parse_generation_time(named))
+        return rt_table(self._weeks, self._growth, self._generation)
 
     @cached_property
     def alerts(self) -> pd.DataFrame:
         threshold = np.full(len(self._curves.keys), self._settings.threshold, float)
         if self._settings.threshold_unit == "incidence":
             threshold *= np.where(self._curves.population > 0, self._curves.population, np.nan) / PER_RESIDENTS
-        return alerts_table(self._weeks, self._thresholds, self._signals.false_alarms, threshold)
+        return alerts_table(self._weeks, self._growth, self._thresholds, self._signals.false_alarms, threshold)
 
     @cached_property
     def thresholds(self) -> pd.DataFrame:
         return thresholds_table(self._weeks, self._thresholds)
 
+    @cached_property
+    def year_to_date(self) -> pd.DataFrame:
+        """A series has no row if neither its counts nor `history` go back to the year's first week."""
+        return year_to_date_table(self._curves, self._pasts, self._tallies)
+
     @property
     def signal_notices(self) -> tuple[Notice, ...]:
         """The caveats of `alerts` and `thresholds`, which `notices` leaves out."""
         return self._thresholds.notices
+
+    @property
+    def _generation(self) -> GenerationTime | None:
+        named = self._signals.generation_time
+        return None if named is None else parse_generation_time(named)
+
+    @cached_property
+    def _growth(self) -> Growth:
+        return estimate_growth(self._weeks, self._generation)
 
     @cached_property
     def _weeks(self) -> Weeks:
@@ -93,14 +111,23 @@ class Nowcast:
             curves.calendar,
             curves.horizons,
             curves.reported,
-            curves.completeness,
             curves.to_come,
             curves.trend_known,
+            curves.stalls.weeks,
+            curves.stalls.reporting,
         )
 
     @cached_property
     def _thresholds(self) -> Thresholds:
-        return find_thresholds(self._weeks, self.places, self._past, self._signals.skip_years, self._own_thresholds)
+        populations, skipped = self._curves.population.reshape(len(self.places), -1), self._signals.skip_years
+        return find_thresholds(self._weeks, self.places, self._pasts, populations, skipped, self._own_thresholds)
+
+    def predictive_check(self, prior: bool = False) -> pd.DataFrame:
+        """Each fitted cell of the total's triangle, beside counts drawn from the model's posterior or its `prior`.
+
+        `p_below` is the share of those draws that lie below the real count.
+        """
+        return predictive_check(self._total, self._settings, prior)
 
     def to_weeks(self) -> "Nowcast":
         """A daily nowcast summed to whole weeks, draw by draw. `max_delay`, `triangle` and `delays` stay in days."""
@@ -114,17 +141,14 @@ class Nowcast:
     def __repr__(self) -> str:
         regions = int((self.places.level == REGION_LEVEL).sum())
         total = self.summary.query(f"level == '{TOTAL}' and age_group == '{ALL_AGES}' and horizon > -4")
-        trends = self.trends.query(f"level == '{TOTAL}' and age_group == '{ALL_AGES}'")
+        reason = self.alerts.reason.iloc[0]
         table = total[["period_start", "reported", "median", "q025", "q975", "status"]]
         return "\n".join(
             [
                 f"Nowcast as of {self.as_of}: {self._settings.model} model, by {self.timestep}, "
                 f"{regions:,} {'region' if regions == 1 else 'regions'}. The total:",
                 table.to_string(index=False, float_format="{:,.0f}".format),
-                *(
-                    f"Over {row.weeks} weeks: {row.trend.replace('_', ' ')} (probability of growth {row.p_growth:.0%})"
-                    for row in trends.itertuples()
-                ),
+                reason,
                 *(f"Note: {notice.message}" for notice in self.notices),
             ]
         )

@@ -12,14 +12,13 @@ from ...schemas.settings.nowcast import HAZARD_MODELS
 from ...schemas.tables.columns import validate
 from ...schemas.tables.inputs import UNKNOWN
 from ...schemas.tables.nowcast import DIAGNOSTICS
-from ..fits.problem import Problem
-from ..signals.thresholds import CASES_FOR_A_WAVE
-from ..triangles import notices
-from ..triangles.disruptions import outages
-from ..triangles.grid import Grid
-from .joint_draws import Estimates
+from . import notices
+from .fits.problem import Problem
+from .joint_draws import JointDraws
 from .preparing import Prepared
 from .summaries import STATUS_NAMES
+from .triangles.disruptions import outages
+from .triangles.grid import Grid
 
 TREND_ONLY_BELOW = 0.01
 LATE_SHARE_LIMIT = 0.1
@@ -46,7 +45,7 @@ def row_statuses(problem: Problem, statuses: list[str], completeness: np.ndarray
     )
 
 
-def diagnostics_table(problem: Problem, keys: pd.DataFrame, estimates: Estimates, cells: np.ndarray) -> pd.DataFrame:
+def diagnostics_table(problem: Problem, keys: pd.DataFrame, estimates: JointDraws, cells: np.ndarray) -> pd.DataFrame:
     table = pd.DataFrame(estimates.diagnostics, index=keys.index).reindex(columns=list(DIAGNOSTICS.columns))
     fell_back = np.array(estimates.statuses) == "fallback"
     table = table.assign(
@@ -70,7 +69,7 @@ def trend_is_known(grid: Grid, reported: np.ndarray, to_come: np.ndarray) -> boo
     return bool(high + 5 < UNCLEAR_RATIO * (low + 5))
 
 
-def review(prepared: Prepared, estimates: Estimates, trend_known: bool, record: TrackRecord | None) -> list[Notice]:
+def review(prepared: Prepared, estimates: JointDraws, trend_known: bool, record: TrackRecord | None) -> list[Notice]:
     reports, problem, regions = prepared.reports, prepared.problem, prepared.regions
     grid, timestep, table = problem.grid, problem.settings.timestep, reports.table
     said = []
@@ -90,7 +89,7 @@ def review(prepared: Prepared, estimates: Estimates, trend_known: bool, record: 
     said += _outage_notices(problem)
     if regions is not None and (unlisted := sorted(set(table.region.unique()) - {*regions.region, UNKNOWN})):
         said.append(notices.unlisted_regions(unlisted))
-    finest = slice(problem.hierarchy.leaves[0] * len(problem.ages), None)
+    finest = slice(problem.hierarchy.leaves[0] * len(problem.strata), None)
     if "fallback" in estimates.statuses:
         count = estimates.statuses[finest].count("fallback") or estimates.statuses.count("fallback")
         reasons = Counter(diagnostics["note"] for diagnostics in estimates.diagnostics if "note" in diagnostics)
@@ -104,7 +103,7 @@ def _history_notices(prepared: Prepared) -> list[Notice]:
         said.append(notices.unmatched_history(past.unmatched))
     if past.lost_weeks:
         said.append(notices.gap_in_history(past.lost_weeks))
-    if busy := [place for place in past.unlisted if prepared.ledger.reported[place, 0].sum() >= CASES_FOR_A_WAVE]:
+    if busy := [place for place in past.unlisted if prepared.ledger.reported[place, 0].sum() > 0]:
         said.append(notices.not_in_history(prepared.problem.hierarchy.places.name.iloc[busy].tolist()))
     return said
 

@@ -10,6 +10,7 @@ from ...schemas.settings.nowcast import NowcastSettings
 from ...schemas.tables.columns import empty_table, validate
 from ...schemas.tables.keys import SERIES_KEY
 from ...schemas.tables.nowcast import DRAWS, NOWCAST, QUANTILES, STATUSES, TREND
+from .triangles.stalls import Stalls
 
 TREND_WEEKS = (3, 6)
 PER_RESIDENTS = 100_000
@@ -31,6 +32,7 @@ class Curves:
     status: np.ndarray  # [series, period]: positions in STATUS_NAMES
     to_come: list[np.ndarray]  # [series][open period, draw]; negative where more are withdrawn than arrive
     trend_known: np.ndarray  # [series]: false where delays cannot yet be told from growth
+    stalls: Stalls  # by series
 
     def final(self, series: int) -> np.ndarray:
         """[period, draw]"""
@@ -101,13 +103,13 @@ def trend_table(curves: Curves) -> pd.DataFrame:
     p_growth = p_growth.round(9)
     trend = np.select(
         [
-            ~curves.trend_known.repeat(len(spans)),
+            (~curves.trend_known | (curves.stalls.weeks > 0)).repeat(len(spans)),
             p_growth >= 0.95,
             p_growth >= 0.75,
             p_growth <= 0.05,
             p_growth <= 0.25,
         ],
-        ["stable", "rising", "likely_rising", "falling", "likely_falling"],
+        ["unknown", "rising", "likely_rising", "falling", "likely_falling"],
         "stable",
     )
     table = curves.keyed(len(spans)).assign(weeks=np.tile(spans, len(curves.keys)), trend=trend, p_growth=p_growth)

@@ -51,13 +51,13 @@ def evaluate(releases: Iterable[Release], extract: Extract, max_shrinkage: float
     outcomes = None if extract.cases is None else LaterOutcomes(extract.cases, places)
 
     sums: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    gaps = _Gaps([], set(), set())
+    gaps = _Gaps([], [], set(), set())
     for release in releases:
         manifest = release.manifest
         if "nowcast" not in release.tables:
             continue
         if manifest.as_of <= extract.as_of and _has_lost_cases(release, later, extract.drops_withdrawn, max_shrinkage):
-            gaps.shrunken.append(manifest.as_of)
+            (gaps.with_discards if manifest.counted_discards(extract) else gaps.shrunken).append(manifest.as_of)
             continue
         found = _in_common(release.tables, places, later.series.ages, gaps)
         scored = {"nowcast": nowcast_sums(found["nowcast"], manifest, later)}
@@ -79,6 +79,7 @@ class _Gaps:
     """What could not be scored."""
 
     shrunken: list[date]
+    with_discards: list[date]
     levels: set[str]
     ages: set[str]
 
@@ -87,6 +88,12 @@ class _Gaps:
             yield (
                 f"The source no longer has many of the cases behind {len(self.shrunken)} of the releases, the last as "
                 f"of {self.shrunken[-1]}, so those are not scored. Check that no file is missing or cut short."
+            )
+        if self.with_discards:
+            yield (
+                f"{len(self.with_discards)} of the releases, the last as of {self.with_discards[-1]}, counted "
+                "discarded cases, and the source now counts only probable ones, so those are not scored. To score "
+                "those dates, backfill them into another folder."
             )
         if self.levels:
             yield (

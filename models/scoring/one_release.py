@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...schemas.calendar import PERIOD_DAYS, day_number, day_numbers, timestamps
 from ...schemas.release import Manifest
+from ...schemas.tables.inputs import UNKNOWN
 from ...schemas.tables.keys import ALL_AGES
 from ...schemas.tables.nowcast import QUANTILES
 from .rules import score_quantiles
@@ -34,6 +35,9 @@ def nowcast_sums(rows: pd.DataFrame, manifest: Manifest, later: LaterReports) ->
     if rows.empty:
         return None
     rows = rows.merge(last_estimates, how="left").assign(truth=later.final_counts(rows, span))
+    # A stand-in for missing places that never holds a case is always right, and would flatter its level.
+    cases = (rows.reported + rows.truth).groupby([rows.level, rows.region]).transform("sum")
+    rows = rows[(cases > 0) | ~rows.region.str.fullmatch(rf"{UNKNOWN}( \(.*\))?")]
     uncorrected = rows.assign(**dict.fromkeys(QUANTILES, rows.reported))
     scores = score_quantiles(rows, "truth").assign(
         periods=1,

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nowflow.models import batches, nowcast, simulate_line_list
-from nowflow.models.hazard import pooling, series_fits
 from nowflow.models.nowcasting import assembling
+from nowflow.models.nowcasting.hazard import pooling
 from nowflow.schemas.errors import InputError
 from nowflow.schemas.tables.nowcast import QUANTILES
 
@@ -91,7 +91,6 @@ def test_results_do_not_depend_on_batches_workers_or_row_order(state, monkeypatc
     expected = nowcast(state.counts(), AS_OF, regions=state.regions).summary
     monkeypatch.setattr(pooling, "SERIES_IN_MEMORY", 4)
     monkeypatch.setattr(pooling, "batched", lambda items, size=5: batches.batched(items, min(size, 5)))
-    monkeypatch.setattr(series_fits, "STACK_NUMBERS", 1)
 
     def elsewhere(function, work):
         return [pickle.loads(pickle.dumps(function(pickle.loads(pickle.dumps(batch))))) for batch in work]
@@ -102,8 +101,9 @@ def test_results_do_not_depend_on_batches_workers_or_row_order(state, monkeypatc
     assert not nowcast(shuffled, AS_OF, regions=state.regions, seed=1).summary.equals(expected)
 
 
-def test_other_dates_and_regions_need_no_compilation(state):
-    nowcast(state.counts(), AS_OF, regions=state.regions, model="classic")
+@pytest.mark.parametrize("model", ["default", "classic"])
+def test_other_dates_and_regions_need_no_compilation(state, model):
+    nowcast(state.counts(), AS_OF, regions=state.regions, model=model)
     compiled = []
 
     def listener(event, duration, **_):
@@ -113,8 +113,8 @@ def test_other_dates_and_regions_need_no_compilation(state):
     jax.monitoring.register_event_duration_secs_listener(listener)
     try:
         other = simulate_line_list(regions=9, cases=9000, end=AS_OF, seed=1)
-        for days_back in (3, 7, 200):
-            nowcast(other.counts(), AS_OF - timedelta(days_back), regions=other.regions, model="classic")
+        for days_back in (3, 7, 14):
+            nowcast(other.counts(), AS_OF - timedelta(days_back), regions=other.regions, model=model)
         assert not compiled
         jax.jit(lambda x: x + 1)(1.0)
         assert compiled
@@ -173,7 +173,7 @@ def test_incidence_and_thresholds_come_from_the_draws(steady, rows):
 def test_printing_gives_the_latest_total_and_its_trend(by_age, rows):
     text = repr(by_age[1])
     assert f"{rows(by_age[1])['median'][0]:,.0f}" in text
-    assert "Over 6 weeks" in text
+    assert by_age[1].alerts.reason[0] in text
 
 
 @pytest.mark.parametrize(

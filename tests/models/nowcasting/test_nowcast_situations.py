@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 from nowflow.models import nowcast
-from nowflow.models.baselines import each_region
-from nowflow.models.hazard import series_fits
 from nowflow.models.inference import laplace
+from nowflow.models.nowcasting.baselines import classic
+from nowflow.models.nowcasting.fits import problem
+from nowflow.models.nowcasting.hazard import posteriors, series_fits
 from nowflow.schemas.errors import InputError, NowflowWarning
 
 AS_OF = date(2025, 6, 28)
@@ -31,10 +32,13 @@ def held_back(counts, first, last):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_weeks_without_cases_run_to_as_of_and_stay_low(steady, rows, model):
-    total = rows(nowcast(steady(daily=2, end=AS_OF - timedelta(weeks=8)), AS_OF, model=model))
+    result = nowcast(steady(daily=2, end=AS_OF - timedelta(weeks=8)), AS_OF, model=model)
+    total = rows(result)
     assert total.period_start[0] == pd.Timestamp("2025-06-22")
     assert (total["median"].loc[-3:] <= 2).all()
-    assert (total.q975.loc[-3:] < 28).all()
+    assert set(result.alerts.reporting) == {"silent"}
+    # The default model allows that the 14 cases a week went on unreported.
+    assert total.q975.loc[-3:].between(*(14, 140) if model == "default" else (0, 27)).all()
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -75,22 +79,21 @@ def test_a_short_history_is_wide_and_warned_of(steady, rows):
 def test_a_failed_fit_gets_a_labelled_fallback_and_stops_no_other(steady, rows, monkeypatch, model, fault):
     counts = pd.concat([steady(), steady(daily=15, region="B", seed=1)])
 
-    def spoil_the_smaller(model, datasets, *arguments):
-        fits = laplace.fit_laplace(model, datasets, *arguments)
-        for index, data in enumerate(datasets):
-            if data.counts.sum() < 4000:
-                huge = {name: draws * 1e6 for name, draws in fits[index].draws.items()}
-                fits[index] = fits[index]._replace(**{"converged": False} if fault == "converge" else {"draws": huge})
-        return fits
+    def is_smaller(cells):
+        return cells.sum() < 4000
 
-    def spoil_the_smaller_hazards(design, series, fit_gaussian=series_fits.fit_gaussian):
-        fits, smaller = fit_gaussian(design, series), series.counts.sum(axis=(1, 2)) < 4000
-        if fault == "converge":
-            return fits._replace(converged=~smaller)
-        return fits._replace(mean=fits.mean * np.where(smaller, 1e6, 1)[:, None, None])
+    def unconverged(program, *arguments, **options):
+        fits = laplace.fit_laplace(program, *arguments, **options)
+        return [fit._replace(converged=not is_smaller(program.series(at).counts)) for at, fit in enumerate(fits)]
 
-    monkeypatch.setattr(each_region, "FITTERS", {"laplace": spoil_the_smaller})
-    monkeypatch.setattr(series_fits, "fit_gaussian", spoil_the_smaller_hazards)
+    def exploded(grid, cells, converged, moments, generator):
+        moments = [moment * (1e6 if is_smaller(cells) else 1) for moment in moments]
+        return problem.checked_rates(grid, cells, converged, moments, generator)
+
+    for module in (classic, posteriors if fault == "converge" else series_fits):
+        monkeypatch.setattr(
+            module, *("fit_laplace", unconverged) if fault == "converge" else ("checked_rates", exploded)
+        )
     result = nowcast(counts, AS_OF, model=model)
     failed = rows(result, "B")
     assert set(failed.status) == {"complete", "fallback"}

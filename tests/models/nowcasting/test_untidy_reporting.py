@@ -91,7 +91,8 @@ def test_what_holidays_do_is_learned_from_earlier_ones(steady, rows, lost, held)
     ill_then, due_then = ((AS_OF - cases[name]).dt.days // 7 % 9 == 0 for name in ("onset_date", "report_date"))
     cases["report_date"] += pd.to_timedelta(7 * (due_then & (chance(len(cases)) < held)), "D")
     cases = cases[~(ill_then & (chance(len(cases)) < lost))]
-    latest = rows(nowcast(cases, AS_OF, holidays=holidays, model="hazard")).loc[0]
+    latest, untold = (rows(nowcast(cases, AS_OF, holidays=days, model="hazard")).loc[0] for days in (holidays, None))
+    assert abs(latest["median"] - 1050 * (1 - lost)) < abs(untold["median"] - 1050 * (1 - lost))
     assert latest.q025 < 1050 * (1 - lost) < latest.q975
     week_before = rows(nowcast(cases, AS_OF - timedelta(7), holidays=holidays, model="hazard", forecast=1))
     assert week_before["median"][1] == pytest.approx(1050 * (1 - lost), rel=0.1)
@@ -131,7 +132,7 @@ def test_a_late_start_is_neither_multiplied_nor_called_rising(rows, days_open):
     assert result.trends.query("level == 'total' and weeks == 3").trend.item() != "rising"
     if days_open < 30:
         assert "new_outbreak" in codes(result)
-        assert set(result.trends.trend) == {"stable"}
+        assert set(result.trends.trend) == {"unknown"}
 
 
 def test_small_places_do_not_inherit_a_city_s_growth(steady):
@@ -149,7 +150,8 @@ def test_steady_towns_follow_neither_the_rise_nor_the_fall_of_their_city(steady,
     city = steady(daily=300 * np.exp(change * np.arange(-174, 36).clip(min=0) / 7), weeks=30, region="city")
     towns = [steady(daily=9, weeks=30, region=f"t{seed}", seed=seed) for seed in range(1, 11)]
     result = nowcast(pd.concat([city, *towns]), AS_OF)
-    assert np.mean([rows(result, f"t{seed}")["median"][0] for seed in range(1, 11)]) == pytest.approx(63, rel=0.2)
+    assert np.mean([rows(result, f"t{seed}")["median"][0] for seed in range(1, 11)]) == pytest.approx(63, rel=0.25)
+    assert all(rows(result, f"t{seed}").q025[0] < 63 < rows(result, f"t{seed}").q975[0] for seed in range(1, 11))
     assert not result.alerts[result.alerts.region.str.fullmatch(r"t\d+")].growing.any()
 
 

@@ -11,6 +11,7 @@ from nowflow.models.scoring.evaluation import SCORED_TABLES, evaluate
 from nowflow.models.scoring.overview import overview
 from nowflow.schemas.extract import Extract
 from nowflow.schemas.release import Manifest, Release
+from nowflow.schemas.tables.nowcast import QUANTILES
 from nowflow.storage import list_releases, read_release
 
 THEN, TODAY = date(2025, 3, 29), date(2025, 6, 28)
@@ -117,6 +118,18 @@ def test_discarded_cases_that_vanish_are_not_taken_for_a_cut_file(cases, release
     assert evaluated([release], extract_of(discarded, drops_withdrawn=True)).releases == 1
     for cut in (cases[::2], cases[cases.onset_date < "2025-01-15"]):
         assert evaluated([release], extract_of(cut, drops_withdrawn=True)).releases == 0
+
+
+def test_a_release_that_counted_discards_is_not_blamed_on_a_cut_file(cases, release):
+    [warning] = evaluated([release], extract_of(cases[::2], discards_left_out=len(cases) // 2)).warnings
+    assert "counted discarded cases" in warning
+
+
+def test_an_empty_unknown_place_does_not_flatter_its_level(cases, release, evaluation):
+    rows = release.tables["nowcast"]
+    empty = rows[rows.region == "R0001"].assign(region="unknown", **dict.fromkeys(["reported", *QUANTILES], 0))
+    padded = replace(release, tables={"nowcast": pd.concat([rows, empty], ignore_index=True)})
+    pd.testing.assert_frame_equal(evaluated([padded], extract_of(cases)).tables["scores"], evaluation.tables["scores"])
 
 
 def test_a_release_of_format_1_is_scored_without_alerts():

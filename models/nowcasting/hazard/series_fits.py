@@ -1,0 +1,130 @@
+"""Fits the hazard model to a batch of series, each under the few suppositions that its data leave open.
+
+A place may follow the one above it, or go its own way. Where its reports have stalled, the cases may have fallen, or
+be waiting. Each supposition is one fit of the same model, and the series' draws take in them all.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit
+
+from ....schemas.settings.nowcast import NowcastSettings
+from ...batches import generator_for
+from ..fits.fallback import fallback_fit, ladder_shares
+from ..fits.problem import Offsets, SeriesFit, checked_rates
+from ..triangles.grid import Grid
+from .design import total_priors
+from .inputs import SMALL_WEEKLY_CASES, Form, Request, forms_of
+from .posteriors import Posterior, posteriors_of
+from .priors import DEPARTURES, OWN_COURSE, OWN_COURSE_ODDS
+
+# The cases that a series with none is expected to have had: the mean under Jeffreys' prior.
+EMPTY_SERIES_CASES = 0.5
+RECENT_DAYS = 28
+
+
+@dataclass(frozen=True)
+class RequestBatch:
+    grid: Grid
+    settings: NowcastSettings
+    requests: Sequence[Request]
+    alone: Offsets | None  # what is expected of a place that is fitted as if it were the total; None for strata
+
+
+def fit_series(batch: RequestBatch) -> list[SeriesFit]:
+    grid, requests = batch.grid, batch.requests
+    forms = forms_of(grid, requests)
+    series = {at: (forms[at], one) for at, one in enumerate(requests) if (one.cells * grid.fitted).any()}
+    posteriors = _fit_views(batch, series)
+    stalled = {at: (form.during(one.stalled_weeks), one) for at, (form, one) in series.items() if one.stalled_weeks}
+    for at, waiting in _fit_views(batch, stalled).items():
+        stall = requests[at].stall
+        assert stall
+        posteriors[at] = _mixed(posteriors[at], waiting, float(stall.waiting), requests[at], "stall")
+
+    fits = []
+    for at, request in enumerate(requests):
+        generator = generator_for(*request.identity, "fit")
+        if (drawn := posteriors.pop(at, None)) is None:
+            fits.append(_without_cases(batch, request, generator))
+            continue
+        rates = checked_rates(grid, request.cells, drawn.diagnostics["converged"], drawn[:2], generator)
+        if isinstance(rates, str):
+            fits.append(_fallback(batch, request, generator, drawn.diagnostics | {"converged": False, "note": rates}))
+        else:
+            status = "fit" if request.mean_above is None else "pooled"
+            rates = np.tile(rates, math.ceil(batch.settings.draws / rates.shape[1]))[:, : batch.settings.draws]
+            fits.append(SeriesFit(status, rates, drawn.mean, drawn.diagnostics, drawn.offsets, forms[at].disruption))
+    return fits
+
+
+def _fit_views(batch: RequestBatch, series: dict[int, tuple[Form, Request]]) -> dict[int, Posterior]:
+    """A large place is also fitted alone, so that a mistake about its parent cannot become its own."""
+    grid, settings = batch.grid, batch.settings
+    below = {at: (form, one) for at, (form, one) in series.items() if one.mean_above is not None}
+    large = {
+        at: (form, one._replace(expected=batch.alone, mean_above=None))
+        for at, (form, one) in below.items()
+        if batch.alone and form.weekly_cases >= SMALL_WEEKLY_CASES
+    }
+    straying = {at: (form, one) for at, (form, one) in below.items() if at not in large and _strays(form, one)}
+    posteriors = posteriors_of(DEPARTURES[grid.weekly], below, settings)
+    for at, own in posteriors_of(OWN_COURSE[grid.weekly], straying, settings).items():
+        chance = expit(np.log(OWN_COURSE_ODDS) + own.log_evidence - posteriors[at].log_evidence)
+        posteriors[at] = _mixed(posteriors[at], own, chance, series[at][1], "course")
+    tops = {at: one for at, one in series.items() if at not in below}
+    for at, own in posteriors_of(total_priors(grid), tops | large, settings).items():
+        posteriors[at] = _halfway(posteriors[at], own) if at in large else own
+    return posteriors
+
+
+def _strays(form: Form, request: Request) -> bool:
+    """Whether the last weeks have clearly more or fewer cases than the series' earlier share of the one above."""
+    grid, fitted = form.grid, form.fitted
+    recent = grid.horizons * grid.calendar.period_days > -RECENT_DAYS
+    seen, due = ((counts * fitted).sum(axis=1) for counts in (request.cells, request.mean_above))
+    expected = due[recent].sum() * (seen[~recent].sum() + 0.5) / (due[~recent].sum() + 0.5)
+    chance = np.sqrt(expected) + 1
+    return not expected / 1.1 - chance <= seen[recent].sum() <= 1.25 * expected + 2 * chance + 1
+
+
+def _mixed(usual: Posterior, other: Posterior, chance: float, request: Request, purpose: str) -> Posterior:
+    """Each draw comes from the `other` fit with that `chance`. The rest comes from the likelier."""
+    if not (usual.diagnostics["converged"] and other.diagnostics["converged"]):
+        return usual if usual.diagnostics["converged"] else other
+    chosen = generator_for(*request.identity, purpose).random((len(usual.mean_to_come), 1)) < chance
+    return (other if chance >= 0.5 else usual)._replace(
+        mean_to_come=np.where(chosen, other.mean_to_come, usual.mean_to_come),
+        variance_to_come=np.where(chosen, other.variance_to_come, usual.variance_to_come),
+    )
+
+
+def _halfway(pooled: Posterior, alone: Posterior) -> Posterior:
+    """Draw by draw, on the log scale. The two err in opposite ways, so their middle beats either."""
+    if not (pooled.diagnostics["converged"] and alone.diagnostics["converged"]):
+        return pooled if pooled.diagnostics["converged"] else alone
+    to_come, variance, mean = (np.sqrt(one * other) for one, other in zip(pooled[:3], alone[:3], strict=True))
+    offsets = Offsets(*((one + other) / 2 for one, other in zip(pooled.offsets, alone.offsets, strict=True)))
+    return pooled._replace(mean_to_come=to_come, variance_to_come=variance, mean=mean, offsets=offsets)
+
+
+def _fallback(batch: RequestBatch, request: Request, generator: np.random.Generator, diagnostics: dict) -> SeriesFit:
+    grid, like = batch.grid, request.mean_above
+    if like is None:
+        like = ladder_shares(grid, request.cells, grid.fitted)
+    fit = fallback_fit(grid, request.cells, like, batch.settings.draws, generator, **diagnostics)
+    return fit if request.mean_above is None else replace(fit, offsets=request.expected)
+
+
+def _without_cases(batch: RequestBatch, request: Request, generator: np.random.Generator) -> SeriesFit:
+    """With no case to depart by, a series is a small multiple of the one above, whose posterior is a gamma."""
+    grid = batch.grid
+    if request.mean_above is None:
+        return _fallback(batch, request, generator, {"note": "no case in the window"})
+    per_case = request.mean_above / ((request.mean_above * grid.fitted).sum() + 1e-9)
+    to_come = (per_case * grid.pending).sum(axis=1)[-grid.open_rows :, None]
+    rates = to_come * generator.standard_gamma(EMPTY_SERIES_CASES, batch.settings.draws)
+    return SeriesFit("pooled", rates.astype(np.float32), EMPTY_SERIES_CASES * per_case, offsets=request.expected)

@@ -1,0 +1,129 @@
+"""The decision: which series are flagged, how intense their last week is, and which places to act on."""
+
+import numpy as np
+import pandas as pd
+
+from ....schemas.calendar import timestamps
+from ....schemas.places import is_unknown
+from ....schemas.tables.columns import validate
+from ....schemas.tables.signals import ALERTS, INTENSITIES, LIMITS
+from .growth import FEWEST_WEEKS, GROWTH_WEEKS, Growth
+from .reasons import reasons
+from .thresholds import Thresholds
+from .weeks import Weeks
+
+# A flag needs this many reported cases in six weeks, and this many more in the last three than in those before.
+FEWEST_CASES, LEAST_GAIN = 10, 10
+# A curve that loses less than this share in two weeks is level.
+CLEAR_FALL = 0.1
+# Fewer cases than this, reported for the last four weeks, are no ground for reassurance or for passing a threshold.
+ENOUGH_CASES = 10
+LIKELY, SURE = 0.75, 0.9
+
+
+def alerts_table(
+    weeks: Weeks, growth: Growth, thresholds: Thresholds, false_alarms: float, threshold: np.ndarray
+) -> pd.DataFrame:
+    """`threshold` [series] is the setting of that name, in cases a period; NaN without one."""
+    keys, limits = weeks.keys, thresholds.by_series
+    usual_high = np.where(weeks.all_ages, thresholds.chart[2, weeks.place, thresholds.last_week], np.nan)
+    table = keys.assign(
+        period_start=timestamps(weeks.calendar.start(1) - 7),
+        intensity_status=limits.status,
+        seasons_needed=limits.seasons_needed,
+        cases_before=growth.cases_before,
+    ).join(_last_week(weeks, limits[list(LIMITS)].to_numpy(), usual_high, growth.cases_before, threshold))
+
+    stalled = weeks.stalled_weeks > 0
+    judged, change = ~np.isnan(growth.p_growing) & ~stalled, (table.cases - growth.cases_before.round()).to_numpy()
+    enough = weeks.reported[:, -GROWTH_WEEKS:].sum(axis=1) >= ENOUGH_CASES
+    growing, candidate = np.zeros(len(keys), bool), judged & (change > 0) & _has_risen(weeks, growth.medians)
+    for peers in weeks.peers:
+        series = peers[candidate[peers]]
+        growing[series] = flagged(growth.p_growing[series], false_alarms)
+    verdicts = {
+        "unknown": stalled,
+        "trend_unknown": ~weeks.trend_known,
+        "short_series": np.full(len(keys), weeks.number < FEWEST_WEEKS),
+        "growing": growing,
+        "possibly_growing": (growth.p_growing > np.where(change > 0, 0.5, SURE)) & (enough | candidate),
+        "few_cases": ~enough,
+        "falling": (growth.p_falling >= LIKELY) & (change < 0),
+    }
+    judged &= enough | (candidate & (growth.p_growing > 0.5))
+    table = table.assign(
+        reporting=weeks.reporting,
+        growing=growing,
+        p_growing=np.where(judged, growth.p_growing, np.nan),
+        growth=np.select(list(verdicts.values()), list(verdicts), "no_growth"),
+        growth_rate=np.where(judged, growth.rate, np.nan),
+        growth_weeks=np.where(judged, growth.weeks, np.nan),
+    )
+
+    is_place = weeks.all_ages & ~is_unknown(keys)
+    grounds = {
+        "growing": (growing, table.over_before),
+        "intense": (table.intensity.isin(INTENSITIES[-2:]) & (table.growth != "falling"), table.over_high),
+        "above_threshold": (
+            enough & (table.p_over_threshold >= LIKELY),
+            table.over_threshold,
+        ),
+    }
+    holds = [condition & is_place for condition, _ in grounds.values()]
+    table["act"] = np.any(holds, axis=0)
+    table["ground"] = pd.Series(np.select(holds, list(grounds), ""), dtype="str").where(table.act)
+    table["excess"] = np.where(holds, [excess for _, excess in grounds.values()], 0).max(axis=0)
+    return validate(ALERTS, table.assign(reason=reasons(table))[list(ALERTS.columns)])
+
+
+def _has_risen(weeks: Weeks, medians: np.ndarray) -> np.ndarray:
+    """[series]: the published curve shows a rise worth acting on, which has not given way to a fall."""
+    gain = 3 * (medians[:, :3].mean(axis=1) - medians[:, 3:].mean(axis=1))
+    falls = (np.diff(medians[:, :3]) >= 0).all(axis=1) & (medians[:, 0] < (1 - CLEAR_FALL) * medians[:, 2])
+    # While most of the last week is still to come, its median says more of the place's neighbours than of the place.
+    falls &= (weeks.reported[:, -1:] >= medians[:, :1] / 2).any(axis=1)
+    return (weeks.reported[:, -6:].sum(axis=1) >= FEWEST_CASES) & (gain >= LEAST_GAIN) & ~falls
+
+
+def flagged(p_growing: np.ndarray, false_alarms: float) -> np.ndarray:
+    """The surest series, as many as keep the mean chance of a false alarm within `false_alarms`.
+
+    A series that is more likely steady than growing is never flagged, however sure the others are.
+    Equal series are flagged together or not at all.
+    """
+    doubts = np.sort(1 - p_growing)
+    fits = (doubts.cumsum() <= false_alarms * np.arange(1, len(doubts) + 1)) & (doubts < 0.5)
+    return 1 - p_growing < doubts[~fits].min(initial=np.inf)
+
+
+def _last_week(
+    weeks: Weeks, limits: np.ndarray, usual_high: np.ndarray, before: np.ndarray, threshold: np.ndarray
+) -> pd.DataFrame:
+    """What the draws say of the last week. The `over_` columns are how far its median lies above each mark."""
+    # A class without a threshold begins where the next one does, and so is empty.
+    limits = pd.DataFrame(limits).bfill(axis=1).to_numpy()
+    has_limits = ~np.isnan(limits[:, 0])
+    marks = np.column_stack([np.where(np.isnan(limits) & has_limits[:, None], np.inf, limits), usual_high])
+    bases = np.column_stack([before.round(), limits[:, LIMITS.index("high")], threshold * weeks.periods_a_week])
+    cases, p_over_threshold = np.full((2, len(marks)), np.nan)
+    above = np.full(marks.shape, np.nan)
+    for part, periods in weeks.period_draws(np.arange(len(marks)), weeks.periods_a_week) if weeks.number else ():
+        week = np.sort(periods.sum(axis=1).clip(min=0))
+        cases[part] = week[:, (week.shape[1] - 1) // 2]
+        for mark in np.flatnonzero(~np.isnan(marks[part]).all(axis=0)):
+            above[part, mark] = (week > marks[part, mark, None]).mean(axis=1)
+        p_over_threshold[part] = (periods[:, -1] > threshold[part, None]).mean(axis=1)
+    above[np.isnan(marks)] = np.nan
+    over = (cases[:, None] - bases).clip(min=0)
+    classes = np.diff(1 - above[:, :-1], prepend=0, append=1).round(9)
+    intensity = pd.Series(np.array(INTENSITIES)[(cases[:, None] > limits).sum(axis=1)], dtype="str")
+    return pd.DataFrame(
+        {
+            "cases": cases,
+            "intensity": intensity.where(has_limits & ~np.isnan(cases)),
+            **{f"p_{name}": classes[:, index] for index, name in enumerate(INTENSITIES)},
+            "above_usual": above[:, -1],
+            **dict(zip(("over_before", "over_high", "over_threshold"), over.T, strict=True)),
+            "p_over_threshold": p_over_threshold,
+        }
+    )
