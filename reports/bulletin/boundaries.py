@@ -36,7 +36,7 @@ def read_boundaries(path: Path, key: str | None) -> list[Feature]:
         raise InputError(f"{path} cannot be read: {cause}. {_REMEDY}") from None
     try:
         features = [_feature(entry) for entry in json.loads(_decode(content), object_hook=_with_rings)["features"]]
-    except (ValueError, LookupError, TypeError, AttributeError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path} is not GeoJSON. {_REMEDY}") from None
     features = [feature for feature in features if feature.rings]
     if not features:
@@ -86,16 +86,17 @@ def with_map_names(places: pd.DataFrame, features: list[Feature], numbers: list[
     return places.assign(name=places.name.mask((places.name == places.region) & names.notna(), names))
 
 
-def outlines(features: list[Feature], numbers: list[int], places: pd.DataFrame) -> dict[str, Any] | None:
+def outlines(
+    features: list[Feature], numbers: list[int], populated: list[bool], areas: list[int]
+) -> dict[str, Any] | None:
     """SVG paths, each with the number of its place; None where no feature matches a place.
 
-    `places` has `population`, and `area`, the number of the largest area that holds each.
+    `populated` and `areas`, the number of the largest area that holds each, are by place.
     """
     matched = {index: number for index, number in enumerate(numbers) if number >= 0}
     if not matched:
         return None
     # A few visitors from far away must not stretch the map. Their places have no population in the release.
-    populated = places.population.notna().to_numpy()
     framing = [index for index, number in matched.items() if populated[number]] or list(matched)
     points = np.concatenate([ring for index in framing for ring in features[index].rings])
     low, high = points.min(axis=0), points.max(axis=0)
@@ -103,7 +104,7 @@ def outlines(features: list[Feature], numbers: list[int], places: pd.DataFrame) 
     stretch = np.array([np.cos(np.radians((low[1] + high[1]) / 2)) if in_degrees else 1, -1])
     scale = stretch * _GRID / max(np.abs((high - low) * stretch).max(), 1e-9)
     corner, size = np.array([low[0], high[1]]), np.rint(np.abs((high - low) * scale)).clip(min=1)
-    shapes, areas = [], places.area.to_numpy()
+    shapes = []
     rings_by_area: dict[int, list[np.ndarray]] = defaultdict(list)
     for feature, number in zip(features, numbers, strict=True):
         rings = [np.rint((ring - corner) * scale).astype(int) for ring in feature.rings]

@@ -1,47 +1,33 @@
-"""The bulletin: one HTML file that needs no network."""
+"""The bulletin of a release, or of any place in it: one HTML file that needs no network."""
 
-from functools import cache
-from pathlib import Path
+from collections import Counter, defaultdict
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from ...schemas.calendar import day_number
 from ...schemas.extract import SET_ASIDE
-from ...schemas.release import Manifest, Release
+from ...schemas.release import Release
 from ...schemas.settings.report import ReportSettings
-from ...schemas.settings.signals import SignalSettings
-from ...schemas.tables.keys import ALL_AGES, TOTAL
-from ..presentation.attention import cleared_places, levels_to_tell, places_to_act_on
-from ..presentation.caveats import UP_FRONT, check_name, check_text, exclusion_text, notices_to_tell
-from ..presentation.places import (
-    level_kinds,
-    level_names,
-    name_of_the_whole,
-    outermost_areas,
-    parent_numbers,
-    shown_places,
-    with_landmarks,
-)
-from ..presentation.reasons import intensity_chances, pace_words, trend_evidence
-from ..presentation.selection import with_every_table
+from ...schemas.tables.keys import ALL_AGES
+from ..presentation.attention import Finding
+from ..presentation.caveats import check_doubt, check_name, check_text, exclusion_text, is_a_doubt, notices_to_tell
+from ..presentation.places import level_kinds, level_names, name_of_the_whole, shown_places, with_landmarks
+from ..presentation.selection import find_place, with_every_table
 from ..presentation.small_counts import hide_small_counts
-from ..presentation.standings import TREND_SPANS, standings
-from ..presentation.wording import ASSETS, Wording
+from ..presentation.standings import Place, standings
+from ..presentation.wording import Wording
 from .boundaries import is_from_ibge, match_places, outlines, read_boundaries, with_map_names
-from .decision import alerts_by_level
-from .page_data import chart_data, place_columns
-from .track_record import SETTLED, earlier_estimates, track_record
+from .page_data import PageData
+from .templates import render
+from .track_record import earlier_estimates, track_record
 
-_TABLES = (
-    *("places", "nowcast", "nowcast_weekly", "trend", "fatality", "triangle", "delay"),
-    *("rt", "alerts", "thresholds"),
+TABLES = (
+    *("places", "nowcast", "nowcast_weekly", "fatality", "triangle", "delay"),
+    *("rt", "alerts", "thresholds", "year_to_date"),
 )
-_SCRIPTS = ("data", "text", "charts", "signal_charts", "figures", "place", "table", "map", "main")
-_LIBRARIES = {"d3.min.js": "d3.LICENSE", "plot.umd.min.js": "plot.LICENSE"}
-_PAGE_PHRASES = ("page.", "trend.", "status.", "growth.", "intensity.", "limit.", "rt.", "format.locale")
-_EARLY_COMPLETENESS = 0.25
+_PAGE_PHRASES = ("page.", "status.", "growth.", "intensity.", "limit.", "rt.", "format.locale")
 
 
 def check_report_settings(settings: ReportSettings) -> None:
@@ -61,130 +47,151 @@ def render_bulletin(
     `past` holds earlier releases' nowcast rows, with each release's `mode`. `previous_alerts` is the `alerts` table
     of the release before, from which the page tells what is new and what has cleared.
     """
-    settings, manifest = settings or ReportSettings(), release.manifest
-    words, weekly = Wording(settings.language, manifest.timestep), Wording(settings.language)
-    below = settings.hide_below
-
-    published = with_every_table(release.tables, _TABLES)
-    tables = with_every_table(hide_small_counts(published, below), _TABLES)
-    nowcast, alerts = tables["nowcast"], tables["alerts"]
-    places, drawing = _places_and_map(tables["places"], settings.geojson, settings.geojson_key, words)
-    # The order needs every excess, hidden or not. The figures come from the tables that are safe to show.
-    ranked = places_to_act_on(published["alerts"], places[~places.unknown | (places.index == 0)], previous_alerts)
-    acting = ranked[["level", "region", "age_group", "new"]].merge(alerts)
-    cleared = cleared_places(alerts, places, previous_alerts)
-    overview = standings(tables, places, acting).assign(parent=parent_numbers(places), area=places.area)
-    earlier = earlier_estimates(past, nowcast, tables["places"], words.period_days, below)
-    levels = {level: name for level, name in level_names(tables["places"], words).items() if level in set(places.level)}
-    total = nowcast[(nowcast.level == TOTAL) & (nowcast.age_group == ALL_AGES)]
-    period = total.period_start[total.horizon == 0].max()
-    placed = round(_all_ages_of(published["nowcast"], places[:1]).placed.sum())
-    tells_of_fallbacks = any(notice.code == "fallbacks" for notice in manifest.notices)
-
-    data = {
-        "phrases": {key: text for key, text in words.phrases.items() if key.startswith(_PAGE_PHRASES)},
-        "levels": levels,
-        "places": place_columns(overview),
-        "periodDays": words.period_days,
-        "lastComplete": None if total.empty else day_number(period.date()),
-        "maxDelay": manifest.max_delay,
-        "hiding": below is not None,
-        "map": drawing,
-        **chart_data(tables, earlier, places, words, weekly),
-    }
-    return _template().render(
-        t=words,
-        weekly=weekly,
-        manifest=manifest,
-        settings=settings,
-        title=settings.title or manifest.title,
-        whole=name_of_the_whole(places, manifest.title or settings.title, levels),
-        top=overview.iloc[0].dropna().to_dict(),
-        top_alert=next(_all_ages_of(alerts, places[:1]).itertuples(), None),
-        groups=alerts_by_level(levels_to_tell(published["alerts"], places), overview, acting, cleared, words),
-        previous=None if previous_alerts is None or previous_alerts.empty else previous_alerts.as_of.max(),
-        was_cleared=len(_all_ages_of(cleared, places[:1])) > 0,
-        period=None if total.empty else period,
-        last_week=_last_week(tables["nowcast_weekly"]),
-        has={name: not table.empty for name, table in tables.items()},
-        levels=levels,
-        kinds=level_kinds(tables["places"], words),
-        record=track_record(earlier[earlier.level.isin(levels)]).to_dict("records"),
-        statuses=list(nowcast.status.unique()),
-        fallbacks=0 if tells_of_fallbacks else int((overview.status == "fallback").sum()),
-        withdrawals=bool((nowcast.q025 < nowcast.reported).any()),
-        placed=placed if placed >= (below or 0) else 0,
-        # With a hidden period in the total, the number of rows would give it by subtraction.
-        show_rows=below is None or not (total.empty or total[["reported", "late"]].isna().any(axis=None)),
-        data=data,
-        **_caveats(manifest, words, below),
-    )
+    return Bulletin(release, settings or ReportSettings(), past, previous_alerts).page()
 
 
-def _all_ages_of(table: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
-    return table[table.age_group == ALL_AGES].merge(places[["level", "region"]])
+class Bulletin:
+    """Counts are hidden and figures gathered once, so every place's page agrees with the whole and costs little."""
 
+    def __init__(
+        self, release: Release, settings: ReportSettings, past: pd.DataFrame | None, previous: pd.DataFrame | None
+    ) -> None:
+        self.manifest, self.settings = release.manifest, settings
+        self.words = words = Wording(settings.language, release.manifest.timestep)
+        self.title = settings.title or self.manifest.title
+        self._published = published = with_every_table(release.tables, TABLES)
+        self.tables = with_every_table(hide_small_counts(published, settings.hide_below), TABLES)
+        self.previous_alerts = previous
+        self._previous_day = None if previous is None or previous.empty else previous.as_of.max()
 
-def _places_and_map(
-    published: pd.DataFrame, geojson: Path | None, key: str | None, words: Wording
-) -> tuple[pd.DataFrame, dict[str, Any] | None]:
-    places = shown_places(published, words)
-    places = places.assign(area=outermost_areas(places))
-    features = read_boundaries(geojson, key) if geojson else []
-    mapped = match_places(features, places, key) if features else []
-    # The map of a single place would be one blot of colour.
-    drawing = outlines(features, mapped, places) if len(places) > 1 else None
-    if drawing and is_from_ibge(features):
-        drawing["credit"] = words("map.credit")
-    return with_landmarks(with_map_names(places, features, mapped), words), drawing
+        places = shown_places(published["places"], words)
+        self._features = read_boundaries(settings.geojson, settings.geojson_key) if settings.geojson else []
+        self._mapped = match_places(self._features, places, settings.geojson_key) if self._features else []
+        self._shown = places = with_landmarks(with_map_names(places, self._features, self._mapped), words)
+        overview = standings(self.tables, places, published["alerts"], previous)
+        self.places: list[Place] = list(overview.itertuples(index=False))
+        self._parts: dict[int, list[Place]] = defaultdict(list)
+        for place in self.places:
+            self._parts[place.parent].append(place)
+        self._titles, self._kinds = level_names(published["places"], words), level_kinds(published["places"], words)
+        self._whole = name_of_the_whole(places, self.manifest.title or settings.title, self._titles)
 
+        nowcast = self.tables["nowcast"]
+        self.period = None if nowcast.empty else nowcast.period_start[nowcast.horizon == 0].max()
+        self._earlier = earlier_estimates(past, nowcast, published["places"], words.period_days, settings.hide_below)
+        self._data = PageData(self.tables, self._earlier, overview, self.places, words)
+        self._contexts: dict[int, dict[str, Any]] = {}
 
-def _caveats(manifest: Manifest, words: Wording, below: int | None) -> dict[str, list[Any]]:
-    return {
-        "notices": [(text, code in UP_FRONT) for code, text in notices_to_tell(manifest, words, below)],
-        "checks": [
-            (result.outcome, check_name(result, words), check_text(result, words, below)) for result in manifest.quality
-        ],
-        "excluded": [
-            (exclusion_text(why, words), rows, why in SET_ASIDE) for why, rows in manifest.excluded.items() if rows
-        ],
-    }
+    @property
+    def areas(self) -> list[Place]:
+        """Those between the whole and the finest places, but for visitors' and for one that repeats the whole."""
+        areas = [place for place in self.places[1:] if place.number in self._parts and not place.unknown]
+        areas = [area for area in areas if pd.notna(area.population)] or areas
+        sizes = Counter(area.level for area in areas)
+        return [area for area in areas if sizes[area.level] > 1]
 
+    def find(self, wanted: str, levels: list[str]) -> Place:
+        """A place that is not shown, because it only repeats the top one, stands for that."""
+        found = find_place(self._published["places"], wanted, levels)
+        return next((one for one in self.places if (one.level, one.region) == (found.level, found.region)), self.top)
 
-def _last_week(weeks: pd.DataFrame) -> dict[str, Any] | None:
-    """A daily release's total for its last complete week, which no weekday distorts."""
-    rows = weeks[(weeks.level == TOTAL) & (weeks.age_group == ALL_AGES) & (weeks.horizon == 0)]
-    return None if rows.empty else rows.iloc[0].to_dict()
+    @property
+    def top(self) -> Place:
+        return self.places[0]
 
+    def page(self, place: Place = None, template: str = "bulletin.html", **extras: Any) -> str:
+        """By default of the whole release. `extras` are what the site adds."""
+        number = place.number if place else 0
+        context = self._contexts.get(number) or self._context(self.places[number])
+        if number == 0:
+            self._contexts[0] = context
+        return render(template, **self._common, **context, **{"site": None, "base": ""} | extras)
 
-def _asset(name: str) -> str:
-    return (ASSETS / name).read_text(encoding="utf-8")
+    def _context(self, top: Place) -> dict[str, Any]:
+        places = [top]
+        for place in places:
+            places += self._parts.get(place.number, [])
+        places.sort(key=lambda place: place.number)
+        is_whole = top is self.top
+        name = self._whole if is_whole else f"{self._titles[top.level]} {top.name}" if len(places) > 1 else top.name
+        finding = Finding(places, name, self._titles, self._kinds)
+        levels = {place.level: self._titles[place.level] for place in places}
+        placed, below = round(self._placed.get((top.level, top.region), 0)), self.settings.hide_below
+        data = {
+            "phrases": {key: text for key, text in self.words.phrases.items() if key.startswith(_PAGE_PHRASES)},
+            "levels": levels,
+            "asOf": str(self.manifest.as_of),
+            "periodDays": self.words.period_days,
+            "lastComplete": self.period and day_number(self.period.date()),
+            "maxDelay": self.manifest.max_delay,
+            "hiding": below is not None,
+            "map": self._map(finding, is_whole),
+            **self._data.of(finding),
+        }
+        return {
+            "finding": finding,
+            "top": top,
+            "cut_from": None if is_whole else self._whole,
+            "levels": levels,
+            "fallbacks": sum(place.status == "fallback" for place in places),
+            # A part's would give away its neighbour's, by subtraction from the whole's.
+            "placed": placed if below is None or (is_whole and placed >= below) else 0,
+            "data": data,
+        }
 
+    def _map(self, finding: Finding, is_whole: bool) -> dict[str, Any] | None:
+        """The map of a single place would be one blot of colour."""
+        position = {place.number: index for index, place in enumerate(finding.places)}
+        drawn = [index for index, number in enumerate(self._mapped) if is_whole or number in position]
+        if len(position) == 1 or not drawn:
+            return None
+        drawing = outlines(
+            [self._features[index] for index in drawn],
+            [position.get(self._mapped[index], -1) for index in drawn],
+            populated=[place.population > 0 for place in finding.places],
+            areas=[position[finding.area_of(place).number] for place in finding.places],
+        )
+        if drawing and is_from_ibge(self._features):
+            drawing["credit"] = self.words("map.credit")
+        return drawing
 
-@cache
-def _template() -> Template:
-    environment = Environment(
-        loader=FileSystemLoader(ASSETS / "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
-    environment.tests["blank"] = pd.isna
-    libraries = (
-        f"/* {_asset(f'vendor/{licence}')} */\n{_asset(f'vendor/{file}')}" for file, licence in _LIBRARIES.items()
-    )
-    constants = {
-        "styles": _asset("bulletin.css"),
-        "libraries": "\n".join(libraries),
-        "script": "\n".join(_asset(f"scripts/{name}.js") for name in _SCRIPTS),
-        "false_alarms": SignalSettings().false_alarms,
-        "trend_spans": TREND_SPANS,
-        "intensity_chances": intensity_chances,
-        "pace_words": pace_words,
-        "settled": SETTLED,
-        "trend_evidence": trend_evidence,
-        "early": _EARLY_COMPLETENESS,
-    }
-    return environment.get_template("bulletin.html", globals=constants)
+    @cached_property
+    def _placed(self) -> dict[tuple[str, str], float]:
+        rows = self._published["nowcast"]
+        return dict(rows[rows.age_group == ALL_AGES].groupby(["level", "region"]).placed.sum().items())
+
+    def curve(self) -> pd.DataFrame:
+        """The whole area's rows of the nowcast."""
+        rows, top = self.tables["nowcast"], self.top
+        return rows[(rows.level == top.level) & (rows.region == top.region) & (rows.age_group == ALL_AGES)]
+
+    @cached_property
+    def _common(self) -> dict[str, Any]:
+        manifest, words, below, nowcast = self.manifest, self.words, self.settings.hide_below, self.tables["nowcast"]
+        notices = list(notices_to_tell(manifest, words, below, for_readers=True))
+        failed = [result for result in manifest.quality if result.outcome not in ("passed", "skipped")]
+        total, shown = self.curve(), self._earlier.level.isin(self._shown.level)
+        return {
+            "t": words,
+            "weekly": Wording(self.settings.language),
+            "manifest": manifest,
+            "settings": self.settings,
+            "title": self.title,
+            "previous": self._previous_day,
+            "period": self.period,
+            "has": {name: not table.empty for name, table in self.tables.items()},
+            "record": track_record(self._earlier[shown]).to_dict("records"),
+            "statuses": list(nowcast.status.unique()),
+            "withdrawals": bool((nowcast.q025 < nowcast.reported).any()),
+            # With a hidden period in the total, the number of rows would give it by subtraction.
+            "show_rows": below is None or not (total.empty or total[["reported", "late"]].isna().any(axis=None)),
+            "notices": notices,
+            "doubts": [text for code, text in notices if is_a_doubt(code, words)],
+            "concerns": [check_doubt(result, words, below) for result in failed],
+            "checks": [
+                (one.outcome, check_name(one, words), check_text(one, words, below)) for one in manifest.quality
+            ],
+            "excluded": [
+                (exclusion_text(why, words), rows, why in SET_ASIDE) for why, rows in manifest.excluded.items() if rows
+            ],
+        }

@@ -5,10 +5,9 @@ page unpacks a block only when a reader opens one of its places.
 """
 
 import base64
-import json
 import zlib
-from collections.abc import Iterable
-from itertools import pairwise
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,11 @@ import pandas as pd
 from ...schemas.calendar import day_numbers, day_of
 from ...schemas.tables.keys import ALL_AGES, SERIES_KEY
 from ...schemas.tables.signals import LIMITS
+from ..presentation.attention import Finding
 from ..presentation.places import in_age_order, place_numbers
-from ..presentation.reasons import full_reason
-from ..presentation.standings import informative_risk, latest_risks
+from ..presentation.reasons import CALM, RISING, age_words, clearing_words, full_reason
+from ..presentation.selection import possible_limits
+from ..presentation.standings import PROJECTED, Place, informative_risk, known_intensity, latest_risks, with_reporting
 from ..presentation.wording import Wording
 
 PLACES_PER_BLOCK = 200
@@ -29,69 +30,146 @@ _RISKS = ["risk", "risk_low", "risk_high"]
 _RT = ["rt", "rt_low", "rt_high"]
 _USUAL = ["usual_low", "usual", "usual_high"]
 _DECIMALS = {
-    **dict.fromkeys([*_BANDS, "excess"], 0),
+    **dict.fromkeys([*_BANDS, *PROJECTED, "excess"], 0),
     **dict.fromkeys(["placed", *LIMITS, *_USUAL], 1),
     **dict.fromkeys(["completeness", "cumulative", "p_above_1", "p_above_threshold", *_RT], 2),
     "incidence": 5,
+    "year_incidence": 3,
 }
 _OF_EVERY_PLACE = [
-    *("level", "region", "name", "parent", "status", "reported", "median", "q025", "q975", "incidence"),
-    *("rank", "new", "excess", "growth", "intensity", "trend6", "trend3", "p_above_threshold", "cohort", *_RT, *_RISKS),
+    *("level", "region", "name", "population", "status", "reported", "median", "q025", "q975", "incidence"),
+    *("act", "new", "unreported", "excess", "growth", "intensity", "p_above_threshold", "cohort", *_RT, *_RISKS),
+    *("year_median", "year_incidence", "year_deaths", "year_last_year", "change", *PROJECTED),
 ]
 
 
-def place_columns(overview: pd.DataFrame) -> dict[str, list[Any]]:
-    """Lists that JSON can hold, with null for a blank."""
-    table = _rounded(overview[_OF_EVERY_PLACE])
-    return {name: column.astype(object).where(column.notna(), None).tolist() for name, column in table.items()}
+class PageData:
+    """Prepared once for a release, and cut for each page, on which places are numbered from its top one."""
+
+    def __init__(
+        self,
+        tables: dict[str, pd.DataFrame],
+        earlier: pd.DataFrame,
+        overview: pd.DataFrame,
+        places: Sequence[Place],
+        words: Wording,
+    ) -> None:
+        table = _rounded(overview[_OF_EVERY_PLACE])
+        self._places = {name: column.to_numpy(object, na_value=None) for name, column in table.items()}
+        charts = _charts(tables, earlier, overview.assign(reason=_reasons(places, words)), words.period_days)
+        self._charts = {name: _Rows(rows, columns, overview) for name, (rows, columns) in charts.items()}
+        ages = pd.concat([charts[name][0].age_group for name in ("ages", "fatalityByAge")])
+        self._labels = {
+            "ageGroups": in_age_order(ages),
+            "periods": _labels(tables["nowcast"].period_start.unique(), words),
+            "weeks": _labels(charts["usual"][0].period_start.unique(), Wording(words.language)),
+            "cohorts": _labels(charts["fatality"][0].period_start.unique(), Wording(words.language)),
+        }
+
+    def of(self, finding: Finding) -> dict[str, Any]:
+        numbers = [place.number for place in finding.places]
+        position = {number: index for index, number in enumerate(numbers)}
+        places = {name: column[numbers].tolist() for name, column in self._places.items()} | {
+            "parent": [position.get(place.parent, -1) for place in finding.places],
+            "rank": [finding.ranks.get(number) for number in numbers],
+        }
+        blocks = []
+        for first in range(0, len(numbers), PLACES_PER_BLOCK):
+            some = np.array(numbers[first : first + PLACES_PER_BLOCK])
+            text = ",".join(f'"{name}":{rows.as_json(some, first)}' for name, rows in self._charts.items())
+            blocks.append(base64.b64encode(zlib.compress(f"{{{text}}}".encode(), 5)).decode())
+        return {"places": places, "placesPerBlock": PLACES_PER_BLOCK, "blocks": blocks, **self._labels}
 
 
-def chart_data(
-    tables: dict[str, pd.DataFrame], earlier: pd.DataFrame, places: pd.DataFrame, words: Wording, weekly: Wording
-) -> dict[str, Any]:
+class _Rows:
+    """One chart's rows, in the order of their places."""
+
+    def __init__(self, table: pd.DataFrame, columns: list[str], places: pd.DataFrame) -> None:
+        rows, numbers = _rounded(table[columns]), place_numbers(table, places)
+        # As what they add to the reported count, most estimates are zero, which packs into almost nothing.
+        rows = rows.assign(**{name: rows[name] - rows.reported for name in _BANDS if name in rows})
+        order = np.argsort(numbers, kind="stable")
+        self._edges = numbers[order].searchsorted(np.arange(len(places) + 1))
+        self._columns = {name: column.array[order] for name, column in rows.items()}
+
+    def as_json(self, numbers: np.ndarray, first: int) -> str:
+        """An object of equally long arrays, for these places, which the page numbers from `first`."""
+        starts, lengths = self._edges[numbers], np.diff(self._edges)[numbers]
+        rows = np.arange(lengths.sum()) + np.repeat(starts - (lengths.cumsum() - lengths), lengths)
+        columns = {name: values[rows] for name, values in self._columns.items()}
+        columns["place"] = np.repeat(first + np.arange(len(numbers)), lengths)
+        texts = (f'"{name}":{pd.Series(values).to_json(orient="values")}' for name, values in columns.items())
+        return f"{{{','.join(texts)}}}"
+
+
+def _reasons(places: Sequence[Place], words: Wording) -> list[str | None]:
+    """An area that seems calm says so if places within it are not."""
+    within: Counter[int] = Counter()
+    for place in reversed(places):
+        within[place.parent] += within[place.number] or place.act
+
+    def reason(place: Place) -> str:
+        parts = [
+            words("reason.cleared", why=clearing_words(place, words)) if place.cleared else "",
+            full_reason(place, words),
+            age_words(place, words),
+            words("reason.within", count=within[place.number]) if within[place.number] and place.growth in CALM else "",
+        ]
+        return " ".join(filter(None, parts))
+
+    return [None if pd.isna(place.growth) else reason(place) for place in places]
+
+
+def _charts(
+    tables: dict[str, pd.DataFrame], earlier: pd.DataFrame, overview: pd.DataFrame, period_days: int
+) -> dict[str, tuple[pd.DataFrame, list[str]]]:
+    """Each chart's rows, and the columns that it draws."""
     nowcast, fatality = tables["nowcast"], tables["fatality"]
     cohorts = _all_ages(fatality)
     cohorts = cohorts[cohorts.period_start > cohorts.period_start.max() - pd.Timedelta(weeks=_COHORTS_SHOWN)]
     by_age, risk_by_age = nowcast[nowcast.age_group != ALL_AGES], fatality[fatality.age_group != ALL_AGES]
-    alerts, thresholds = _all_ages(tables["alerts"]), _all_ages(tables["thresholds"])
-    charts = {
+    thresholds = _all_ages(tables["thresholds"])
+    limits = thresholds.drop_duplicates(list(SERIES_KEY), keep="last")
+    # Missing reports would draw a fall.
+    rt = _all_ages(tables["rt"]).merge(overview.loc[overview.growth != "unknown", ["level", "region"]])
+    return {
         "nowcast": (
             _all_ages(nowcast),
             ["period_start", "status", "reported", "late", "placed", *_BANDS, "completeness"],
         ),
-        "alert": (alerts.assign(reason=[full_reason(alert, words) for alert in alerts.itertuples()]), ["reason"]),
-        "limits": (thresholds.drop_duplicates(list(SERIES_KEY), keep="last"), ["status", *LIMITS]),
-        "usual": (thresholds.dropna(subset=_USUAL, how="all"), ["period_start", *_USUAL]),
-        "rt": (_with_any(_all_ages(tables["rt"]), "rt"), ["period_start", *_RT, "p_above_1"]),
+        "alert": (overview.dropna(subset="reason"), ["reason"]),
+        "limits": (limits.assign(**possible_limits(limits)), ["status", *LIMITS]),
+        "usual": (thresholds.dropna(subset=_USUAL, how="all"), ["period_start", *_USUAL, "this_year", "last_year"]),
+        "rt": (_with_any(rt, "rt"), ["period_start", *_RT, "p_above_1"]),
         "ages": (_with_cases(by_age), ["age_group", "period_start", "reported", "placed", *_BANDS]),
+        "ageSignals": (_age_signals(tables["alerts"], by_age), ["age_group", "growth", "intensity", "incidence"]),
         "fatality": (
             cohorts.assign(risk=informative_risk(cohorts)),
-            ["period_start", "status", "cases", "deaths", *_RISKS],
+            ["period_start", "status", "cases", "deaths", *_RISKS, *PROJECTED],
         ),
         "fatalityByAge": (
             latest_risks(risk_by_age).query("status != 'no_deaths'"),
             ["age_group", "period_start", *_RISKS],
         ),
-        "triangle": (_notable_cells(tables["triangle"], nowcast, words), ["period_start", "delay", "state", "count"]),
+        "triangle": (
+            _notable_cells(tables["triangle"], nowcast, period_days),
+            ["period_start", "delay", "state", "count"],
+        ),
         "delay": (_all_ages(tables["delay"]), ["delay", "cumulative"]),
         "earlier": (earlier, ["period_start", "reported", "q025", "median", "q975", "since", "settled"]),
-    }
-    texts = {name: _json_by_block(table, columns, places) for name, (table, columns) in charts.items()}
-    objects = (
-        ",".join(f'"{name}":{text}' for name, text in zip(texts, row, strict=True))
-        for row in zip(*texts.values(), strict=True)
-    )
-    return {
-        "placesPerBlock": PLACES_PER_BLOCK,
-        "blocks": [base64.b64encode(zlib.compress(f"{{{text}}}".encode(), 5)).decode() for text in objects],
-        "ageGroups": in_age_order(pd.concat([by_age.age_group, risk_by_age.age_group])),
-        "periods": _labels(nowcast.period_start.unique(), words),
-        "cohorts": _labels(cohorts.period_start.unique(), weekly),
     }
 
 
 def _all_ages(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.age_group == ALL_AGES]
+
+
+def _age_signals(alerts: pd.DataFrame, by_age: pd.DataFrame) -> pd.DataFrame:
+    """Of the age groups that have something to show beside their curves."""
+    now = by_age.loc[by_age.horizon == 0, [*SERIES_KEY, "incidence"]]
+    rows = with_reporting(alerts).merge(now)
+    rows = rows.assign(growth=rows.growth.where(rows.growth.isin(RISING)), intensity=known_intensity(rows))
+    return rows.dropna(subset=["growth", "intensity", "incidence"], how="all")
 
 
 def _with_any(table: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -105,10 +183,10 @@ def _with_cases(nowcast: pd.DataFrame) -> pd.DataFrame:
     return nowcast[(nowcast.reported != 0).fillna(True).astype(bool).groupby(keys).transform("any")]
 
 
-def _notable_cells(triangle: pd.DataFrame, nowcast: pd.DataFrame, words: Wording) -> pd.DataFrame:
+def _notable_cells(triangle: pd.DataFrame, nowcast: pd.DataFrame, period_days: int) -> pd.DataFrame:
     """The cells that the page cannot assume. It takes the others as zero up to horizon 0, and unobserved after."""
     cells = _all_ages(triangle)
-    step = pd.Timedelta(days=words.period_days)
+    step = pd.Timedelta(days=period_days)
     passed = cells.period_start + cells.delay * step <= nowcast.period_start[nowcast.horizon == 0].max()
     zero = (cells.state == "observed") & (cells["count"] == 0).fillna(False)
     return cells[~np.where(passed, zero, cells.state == "unobserved")]
@@ -126,22 +204,6 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     for name in table.select_dtypes("datetime"):
         table[name] = (table[name] - pd.Timestamp(0)).dt.days.astype("Int64")
     return table
-
-
-def _json_by_block(table: pd.DataFrame, columns: list[str], places: pd.DataFrame) -> list[str]:
-    """For each block, a JSON object of equally long arrays."""
-    if table.empty:
-        return [json.dumps({name: [] for name in (*columns, "place")})] * -(-len(places) // PLACES_PER_BLOCK)
-    rows = _rounded(table[columns]).assign(place=place_numbers(table, places))
-    # As what they add to the reported count, most estimates are zero, which packs into almost nothing.
-    rows = rows.assign(**{name: rows[name] - rows.reported for name in _BANDS if name in rows})
-    rows = rows.sort_values("place", kind="stable")
-    edges = rows.place.searchsorted(np.arange(0, len(places) + PLACES_PER_BLOCK, PLACES_PER_BLOCK))
-    blocks = (rows.iloc[start:end] for start, end in pairwise(edges))
-    return [
-        "{" + ",".join(f'"{name}":{column.to_json(orient="values")}' for name, column in block.items()) + "}"
-        for block in blocks
-    ]
 
 
 def _labels(starts: Iterable[pd.Timestamp], words: Wording) -> dict[int, dict[str, str]]:

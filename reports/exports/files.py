@@ -12,19 +12,23 @@ import pyarrow.parquet as pq
 from ...schemas.calendar import PERIOD_DAYS
 from ...schemas.errors import InputError
 from ...schemas.release import RELEASE_TABLES, Manifest, Release
-from ...schemas.settings.report import ReportSettings
 from ...schemas.tables.nowcast import QUANTILES
-from ..bulletin.page import render_bulletin
-from ..presentation.caveats import notice_text
-from ..presentation.places import place_numbers
-from ..presentation.selection import at_levels, find_place
+from ..bulletin.page import Bulletin
+from ..presentation.places import full_names, level_names, place_numbers, plain, row_numbers
+from ..presentation.reasons import full_reason
+from ..presentation.selection import at_levels, find_place, with_parts
 from ..presentation.small_counts import hide_small_counts
+from ..presentation.standings import Place, with_reporting
 from ..presentation.wording import Wording
 from .hub import for_hub, read_hub_task, typed
 from .layouts import hubverse_table, hubverse_types, nowcaster_table
 from .spreadsheets import write_plain_csv, write_spreadsheet_csv, write_workbook
+from .workbook import sheets_of
 
-_SHEETS = ("nowcast", "nowcast_weekly", "alerts", "rt", "thresholds", "trend", "fatality", "delay", "places")
+_SHEETS = (
+    *("nowcast", "nowcast_weekly", "alerts", "rt", "thresholds", "trend", "fatality"),
+    *("delay", "places", "year_to_date"),
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Excerpt:
     tables: dict[str, pd.DataFrame]
     places: pd.DataFrame
     hide_below: int | None
+    language: str = "en"
+    previous_alerts: pd.DataFrame | None = None
 
     def rows(self, name: str) -> pd.DataFrame:
         """One table, with each place's name beside its code."""
@@ -51,22 +57,51 @@ class Excerpt:
         if "region" not in table:
             return table
         number = place_numbers(table, self.places)
-        table = table.loc[number >= 0, [column for column in RELEASE_TABLES[name].columns if column in table]]
+        table = table[number >= 0]
+        if name == "alerts":
+            words, facts = Wording(self.language), with_reporting(table)
+            if (before := self.previous_alerts) is not None:  # as in the bulletin, an alert outlasts late reports
+                had_one = row_numbers(facts[["level", "region", "age_group"]], before[before.act]) >= 0
+                facts["act"] |= facts.unreported & had_one
+            reasons = pd.array([full_reason(alert, words) for alert in facts.itertuples()], dtype="str")
+            table = table.assign(act=facts.act, growth=facts.growth, reason=reasons)
+        table = table[[column for column in RELEASE_TABLES[name].columns if column in table]]
         if "name" not in table:
             table.insert(table.columns.get_loc("region") + 1, "name", self.places.name.array[number[number >= 0]])
         return table
 
 
 def excerpt_of(
-    release: Release, hide_below: int | None = None, levels: Sequence[str] = (), regions: Sequence[str] = ()
+    release: Release,
+    hide_below: int | None = None,
+    levels: Sequence[str] = (),
+    regions: Sequence[str] = (),
+    *,
+    language: str = "en",
+    whole_areas: bool = False,
+    previous_alerts: pd.DataFrame | None = None,
 ) -> Excerpt:
+    """An area stands for the places in it with `whole_areas`, and where it is not itself of one of the `levels`."""
     published = release.tables["places"]
     places = at_levels(published, levels)
     if regions:
-        codes = [text if text in set(places.region) else find_place(published, text, levels).region for text in regions]
-        places = places[places.region.isin(codes)]
+        chosen = pd.concat([_places_called(text, published, levels) for text in regions]).drop_duplicates()
+        areas = chosen if whole_areas else chosen[place_numbers(chosen, places) < 0]
+        places = places[(place_numbers(places, chosen) >= 0) | places.index.isin(with_parts(published, areas).index)]
+        if places.empty:
+            raise InputError(f"{regions[0]} has no place of the level {levels[0]} in it. Leave out --level.")
     # Counts are hidden among all places, so that two exports of different places cannot complete each other.
-    return Excerpt(release.manifest, hide_small_counts(release.tables, hide_below), places, hide_below)
+    tables = hide_small_counts(release.tables, hide_below)
+    return Excerpt(release.manifest, tables, places, hide_below, language, previous_alerts)
+
+
+def _places_called(text: str, places: pd.DataFrame, levels: Sequence[str]) -> pd.DataFrame:
+    """Those of the `levels` come first, since an area is often named after one of its towns."""
+    candidates = at_levels(places, levels)
+    if (coded := candidates.region == text).any():
+        return candidates[coded]
+    is_among_them = plain(text) in set(full_names(places)[candidates.index].map(plain))
+    return places.loc[[find_place(places, text, levels if is_among_them else ()).name]]
 
 
 def export_csv(excerpt: Excerpt, to: Path, table: str = "nowcast", decimal: str = ",") -> Path:
@@ -77,8 +112,10 @@ def export_csv(excerpt: Excerpt, to: Path, table: str = "nowcast", decimal: str 
 
 def export_excel(excerpt: Excerpt, to: Path) -> Path:
     sheets = {name: excerpt.rows(name) for name in _SHEETS if len(excerpt.tables.get(name, ()))}
+    words = Wording(excerpt.language)
+    levels = level_names(excerpt.tables["places"], words)
     with _whole_file(to, f"nowflow-{excerpt.manifest.as_of}", ".xlsx") as (draft, path):
-        write_workbook({**sheets, "about": _about(excerpt, list(sheets))}, draft)
+        write_workbook(sheets_of(sheets, excerpt.manifest, levels, words, excerpt.hide_below), draft)
     return path
 
 
@@ -105,7 +142,7 @@ def export_hubverse(
     table = hubverse_table(nowcast, draws, samples, period_days, levels)
     table = pd.DataFrame({"reference_date": reference, "target": target}, index=table.index).join(table)
     output = typed(for_hub(table, task), task.types) if task else typed(table, hubverse_types(table))
-    stem = f"{reference}-nowflow-{manifest.settings.get('model', 'default')}"
+    stem = f"{task.reference_date if task else reference}-nowflow-{manifest.settings.get('model', 'default')}"
     with _whole_file(to, stem, ".csv", ".parquet") as (draft, path):
         if path.suffix.lower() == ".parquet":
             pq.write_table(output, draft)
@@ -114,36 +151,12 @@ def export_hubverse(
     return path
 
 
-def export_bulletin(
-    release: Release,
-    to: Path,
-    settings: ReportSettings,
-    past: pd.DataFrame | None,
-    previous_alerts: pd.DataFrame | None = None,
-) -> Path:
-    with _whole_file(to, f"bulletin-{release.manifest.as_of}", ".html") as (draft, path):
-        draft.write_text(render_bulletin(release, settings, past, previous_alerts), encoding="utf-8")
+def export_bulletin(bulletin: Bulletin, to: Path, place: Place = None) -> Path:
+    """Of the whole release, or of one place in it."""
+    own = f"-{plain(place.region)}" if place else ""
+    with _whole_file(to, f"bulletin{own}-{bulletin.manifest.as_of}", ".html") as (draft, path):
+        draft.write_text(bulletin.page(place), encoding="utf-8")
     return path
-
-
-def _about(excerpt: Excerpt, sheets: list[str]) -> pd.DataFrame:
-    """Where a workbook comes from, and what each of its columns holds."""
-    manifest = excerpt.manifest
-    facts = {
-        "title": manifest.title,
-        "as_of": manifest.as_of.isoformat(),
-        "mode": manifest.mode,
-        "simulated": "These data are simulated." if manifest.simulated else None,
-        "hide_below": excerpt.hide_below and f"Counts under {excerpt.hide_below}, and what reveals them, are blank.",
-        "version": f"nowflow {manifest.package_version}",
-    }
-    rows = [("release", name, text) for name, text in facts.items() if text]
-    rows += [
-        ("notice", notice.code, notice_text(notice, Wording("en"), excerpt.hide_below)) for notice in manifest.notices
-    ]
-    for sheet in sheets:
-        rows += [(sheet, name, column.description) for name, column in RELEASE_TABLES[sheet].columns.items()]
-    return pd.DataFrame(rows, columns=["about", "item", "description"], dtype="str")
 
 
 @contextmanager

@@ -1,17 +1,49 @@
 """A nowcast in the columns of other tools."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
+from ...schemas.calendar import end_of_week
+from ...schemas.epi_weeks import week_number
 from ...schemas.errors import InputError
-from ...schemas.tables.keys import PERIOD_KEY
+from ...schemas.places import are_municipal, is_unknown
+from ...schemas.tables.keys import PERIOD_KEY, REGION_LEVEL
 from ...schemas.tables.nowcast import QUANTILES
 
 _NOWCASTER = {"period_start": "dt_event", "median": "Median", "q025": "LI", "q975": "LS", "q250": "LIb", "q750": "LSb"}
 _DEFAULT_SAMPLES = 100
 _KEY = list(PERIOD_KEY)
+_SUNDAY = 6
+# IBGE's codes whose last digit does not follow its own rule.
+_IRREGULAR_CODES = ("2201919", "2201988", "2202251", "2611533", "3117836", "3152131", "4305871", "5203939", "5203962")
+
+
+def flat_table(rows: pd.DataFrame, places: pd.DataFrame, period_days: int) -> pd.DataFrame:
+    """With the keys that dashboards join on. A period has the epidemiological week that holds its middle day."""
+    middles = {start: start.date() + timedelta(period_days // 2) for start in rows.period_start.unique()}
+    weeks = {start: week_number(end_of_week(day, _SUNDAY) - timedelta(6)) for start, day in middles.items()}
+    table = rows.round(dict.fromkeys(rows.select_dtypes("float"), 4))
+    for part, name in enumerate(("epi_year", "epi_week")):
+        numbers = rows.period_start.map({start: week[part] for start, week in weeks.items()})
+        table.insert(table.columns.get_loc("period_start") + 1 + part, name, numbers)
+    if are_municipal(places):
+        known = places.region[(places.level == REGION_LEVEL) & ~is_unknown(places)]
+        codes = {code: ibge_code(code) for code in known[known.str.fullmatch(r"[0-9]{6,7}")]}
+        table.insert(
+            table.columns.get_loc("name"), "ibge_code", rows.region.map(codes).where(rows.level == REGION_LEVEL)
+        )
+    return table
+
+
+def ibge_code(code: str) -> str:
+    """A municipality's seven digits. The ministry's systems leave out the last, which is a check digit."""
+    if whole := next((known for known in _IRREGULAR_CODES if known.startswith(code)), code * (len(code) == 7)):
+        return whole
+    total = sum(sum(divmod(int(digit) * (1 + place % 2), 10)) for place, digit in enumerate(code))
+    return f"{code}{-total % 10}"
 
 
 def nowcaster_table(nowcast: pd.DataFrame) -> pd.DataFrame:

@@ -1,70 +1,134 @@
-"""The places that the `alerts` table says to act on, and how they differ from the release before."""
+"""The places to act on and to call. The bulletin, the site, the terminal and the webhook all go by this."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
 
 import pandas as pd
 
-from ...schemas.tables.keys import ALL_AGES
-from .places import parent_numbers, place_numbers
-from .standings import by_place
+from ...schemas.places import STATE_NAMES
+from ...schemas.release import Release
+from .hidden_signals import HIDDEN
+from .places import level_kinds, level_names, name_of_the_whole, shown_places, with_landmarks
+from .selection import with_every_table
+from .small_counts import hide_small_counts
+from .standings import Place, standings
+from .wording import Wording
 
 # Finer places are easier to act on, so they lead unless they hold less than this of another level's excess.
 _LEADING_SHARE = 0.5
+# An alert with a smaller excess is named, but gets no rank.
+_LEAST_RANKED_EXCESS = 5
+_UNJUDGED = ("few_cases", "trend_unknown", "short_series")
 
 
-def places_to_act_on(alerts: pd.DataFrame, places: pd.DataFrame, previous: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Their alerts at every level, largest excess first, with each place's `name`.
+class Level:
+    """The places that count in one level. Each list has the largest excess first."""
 
-    `new` marks those that had no alert in `previous`, the alerts of the release before. Without it, none is new.
-    """
-    rows = _acting(alerts)
-    new = False if previous is None or previous.empty else place_numbers(rows, _acting(previous)) < 0
-    return _named(rows.assign(new=new), places)
+    def __init__(self, places: list[Place]) -> None:
+        self.name, self.places, self.depth = places[0].level, places, places[0].number
+        ordered = sorted(places, key=lambda place: (-place.weight, -place.size))
+        self.acting = [place for place in ordered if place.act]
+        self.ranked = [place for place in self.acting if place.weight >= _LEAST_RANKED_EXCESS]
+        self.slight = self.acting[len(self.ranked) :]
+        self.new = [place for place in self.acting if place.new]
+        self.cleared = [place for place in ordered if place.cleared]
+        self.excess = sum(place.weight for place in self.acting)
 
-
-def cleared_places(alerts: pd.DataFrame, places: pd.DataFrame, previous: pd.DataFrame | None) -> pd.DataFrame:
-    """Today's rows of the places that had an alert in `previous` and have none, in the order that they had then."""
-    calm = alerts[(alerts.age_group == ALL_AGES) & ~alerts.act]
-    before = calm[:0] if previous is None else _acting(previous)
-    return _named(before[["level", "region"]].merge(calm), places)
-
-
-def levels_to_tell(alerts: pd.DataFrame, shown: pd.DataFrame) -> list[pd.DataFrame]:
-    """The places that count in each level below the top: the leading level first, and then the rest, coarsest first.
-
-    The bulletin, the terminal and the webhook all go by this, so that they list and count the same places.
-    """
-    own = by_place(alerts, shown)
-    places = shown.assign(above=parent_numbers(shown), act=own.act.eq(True), excess=own.excess)
-    places = places[(~places.unknown | (places.index == 0)) & own.growth.notna()]
-    # Where a level has populations, a place without one is a visitor's or a stray code. It counts only with an alert.
-    has_population = places.population.notna()
-    counted = places[has_population | places.act | ~has_population.groupby(places.level).transform("any")]
-    distinct = _without_repeats([members for _, members in counted.groupby("level", sort=False)])
-    levels = [members for members in distinct if members.index[0] > 0 and (len(members) > 1 or members.act.any())]
-    alerted = [(members, members.excess[members.act].sum()) for members in levels if members.act.any()]
-    largest = max((excess for _, excess in alerted), default=0)
-    leading = [members for members, excess in alerted if excess >= _LEADING_SHARE * largest][-1:] or levels[-1:]
-    return leading + [members for members in levels if members is not leading[0]]
+    @property
+    def unjudged(self) -> dict[str, int]:
+        """By reason. Hidden counts leave it unknown how many places have too few cases."""
+        counts = Counter(place.growth for place in self.places)
+        return {why: counts[why] for why in _UNJUDGED if counts[why] and not (why == "few_cases" and counts[HIDDEN])}
 
 
-def _without_repeats(levels: list[pd.DataFrame]) -> list[pd.DataFrame]:
+class Finding:
+    """Of one place and all below it. `places` are rows of `standings`, coarsest first."""
+
+    def __init__(self, places: Sequence[Place], whole: str, titles: dict[str, str], kinds: dict[str, str]) -> None:
+        self.places, self.top, self.whole, self.titles, self.kinds = places, places[0], whole, titles, kinds
+        self.levels = _levels_to_tell(places)
+        self.lead = self.levels[0] if self.levels else None
+        self.listed = self.lead.acting if self.lead else []
+        self.ranks = {place.number: rank for level in self.levels for rank, place in enumerate(level.ranked, 1)}
+        told = [self.top, *(place for level in self.levels for place in level.places)]
+        self.to_call = sorted(
+            (place for place in told if place.unreported),
+            key=lambda place: (not place.act, -place.population if place.population > 0 else 0),
+        )
+        graver = (place for place in places if place.change == "rising" and (place is self.top or not place.unknown))
+        self.graver = sorted(graver, key=lambda place: (place is not self.top, -place.p_rise))
+        self._by_number = {place.number: place for place in places}
+        self._namesakes = Counter((place.level, place.name) for place in told)
+        self._areas = {level.name: len({self.area_of(place).number for place in level.places}) for level in self.levels}
+
+    def area_of(self, place: Place) -> Place:
+        """The largest area below the top that holds it, such as its state."""
+        while place is not self.top and place.parent != self.top.number:
+            place = self._by_number[place.parent]
+        return place
+
+    def within(self, place: Place) -> str:
+        """That area, where it tells places apart. A state goes by its abbreviation."""
+        area = self.area_of(place)
+        if area is place or self._areas.get(place.level, 0) < 2:
+            return ""
+        return str(area.region if STATE_NAMES.get(area.region) == area.name else area.name)
+
+    def label(self, place: Place) -> str:
+        if place is self.top:
+            return self.whole
+        is_shared = self._namesakes[place.level, place.name] > 1 and self.within(place)
+        return f"{place.name} ({self.within(place)})" if is_shared else str(place.name)
+
+    def label_among_levels(self, place: Place) -> str:
+        """An area is often named after its largest town."""
+        is_plain = place is self.top or place.level == self.places[-1].level
+        return self.label(place) if is_plain else f"{self.titles[place.level]} {self.label(place)}"
+
+
+def finding_of(release: Release, previous: pd.DataFrame | None, words: Wording, below: int | None = None) -> Finding:
+    """Of the whole release. `previous` holds the alerts of the release before."""
+    names = ("places", "nowcast", "nowcast_weekly", "alerts", "rt", "fatality", "year_to_date")
+    published = with_every_table(release.tables, names)
+    places = with_landmarks(shown_places(published["places"], words), words)
+    safe = with_every_table(hide_small_counts(published, below), names)
+    rows = list(standings(safe, places, published["alerts"], previous).itertuples(index=False))
+    titles = level_names(published["places"], words)
+    whole = name_of_the_whole(places, release.manifest.title, titles)
+    return Finding(rows, whole, titles, level_kinds(published["places"], words))
+
+
+def _levels_to_tell(places: Sequence[Place]) -> list[Level]:
+    """Those below the top: the leading level first, and then the rest, coarsest first."""
+    top = places[0]
+    judged = (place for place in places if pd.notna(place.growth) and (place is top or not place.unknown))
+    counted = [Level(_counted(list(members))) for _, members in groupby(judged, lambda place: place.level)]
+    levels = [
+        level
+        for level in _without_repeats(counted, top)
+        if level.name != top.level and (len(level.places) > 1 or level.acting)
+    ]
+    largest = max((level.excess for level in levels), default=0)
+    leading = [level for level in levels if level.acting and level.excess >= _LEADING_SHARE * largest][-1:]
+    leading = leading or levels[-1:]
+    return leading + [level for level in levels if level is not leading[0]]
+
+
+def _counted(members: list[Place]) -> list[Place]:
+    """Where a level has populations, a place without one is a visitor's or a stray code. It counts only with news."""
+    if all(pd.isna(place.population) for place in members):
+        return members
+    return [place for place in members if pd.notna(place.population) or place.act or place.cleared or place.unreported]
+
+
+def _without_repeats(levels: list[Level], top: Place) -> list[Level]:
     """Of levels that hold the same areas under other names, the one with the most alerts."""
-    runs: list[list[pd.DataFrame]] = []
-    for members in levels:
-        if runs and sorted(members.above) == list(runs[-1][-1].index):
-            runs[-1].append(members)
+    runs: list[list[Level]] = []
+    for level in levels:
+        if runs and sorted(place.parent for place in level.places) == [place.number for place in runs[-1][-1].places]:
+            runs[-1].append(level)
         else:
-            runs.append([members])
-
-    def merit(members: pd.DataFrame) -> tuple[int, bool, bool]:
-        # The whole area, the finest places and the largest ones have the best-known names, in that order.
-        return int(members.act.sum()), members.index[0] == 0, members is levels[-1]
-
-    return [max(run, key=merit) for run in runs]
-
-
-def _acting(alerts: pd.DataFrame) -> pd.DataFrame:
-    return alerts[alerts.act].sort_values(["excess", "cases"], ascending=False, kind="stable")
-
-
-def _named(rows: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
-    return rows.merge(places[["level", "region", "name"]])
+            runs.append([level])
+    # The whole area, the finest places and the largest ones have the best-known names, in that order.
+    return [max(run, key=lambda one: (len(one.acting), one.name == top.level, one is levels[-1])) for run in runs]

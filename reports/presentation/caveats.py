@@ -1,22 +1,24 @@
-"""Notices, quality checks and exclusions in the bulletin's language. What has no translation stays in English."""
+"""Notices, quality checks and exclusions in the reader's language. What has no translation stays in English."""
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from ...schemas.errors import Notice
 from ...schemas.release import Manifest, QualityResult
 from .wording import Wording
 
-# Notices that change how the headline should be read, and so stand beside it.
-UP_FRONT = (
-    *("deaths_without_entry_dates", "espirito_santo", "few_releases", "filter_on_late_field", "form_date_as_report"),
-    *("kept_copy_used", "looks_like_counts", "new_outbreak", "onsets_end_early", "outage", "regions_too_wide"),
-    *("series_never_falls", "silence", "year_missing", "year_not_named", "year_not_published", "years_not_published"),
-)
-# The values of a notice that may count people.
+# The values of a notice that count people, unless it is one of those whose `count` is of places, days or fits.
 _COUNTS = ("count", "cases", "deaths", "placed", "rows")
+_NOT_OF_PEOPLE = (
+    *("ambiguous_regions", "deaths_before_cases", "fallbacks", "fatality_fallback", "history_left_out"),
+    *("merged_spellings", "not_in_history", "regional_outages", "regions_end_early", "series_ends_early"),
+    *("skipped_releases", "unlisted_regions", "unmatched_history", "unmatched_regions"),
+)
 # A source's notice says less than the nowcast's on the same matter, so readers get only the latter.
 _SAID_BETTER_BY = {"onsets_missing": {"placed_onsets"}, "discarded_left_out": {"few_releases", "withdrawals"}}
+_OTHERS = " and others"
+_A_COMMAND = re.compile(r"(?<!\w)--[a-z]|`nowflow ")
 
 
 def _translated(words: Wording, key: str, values: dict[str, Any], english: str) -> str:
@@ -27,29 +29,54 @@ def _translated(words: Wording, key: str, values: dict[str, Any], english: str) 
         return english
 
 
-def notice_text(notice: Notice, words: Wording, hide_below: int | None = None) -> str:
-    text = _translated(words, f"notice.{notice.code}", notice.values, notice.message)
-    for name, value in notice.values.items():
-        if name in _COUNTS and isinstance(value, int) and 0 < value < (hide_below or 0):
-            text = re.sub(rf"(?<![\w.,/<-]){value}(?![\w%/-]|[.,]\d)", f"<{hide_below}", text, count=1)
-            # The share of a known total is the count again.
-            text = re.sub(r"\d+(?:[.,]\d+)?%", "\N{HORIZONTAL ELLIPSIS}%", text) if "share" in notice.values else text
-    return text
+def _shown_values(notice: Notice, hide_below: int | None) -> dict[str, Any]:
+    counts = {name: notice.values.get(name) for name in _COUNTS if notice.code not in _NOT_OF_PEOPLE}
+    small = [name for name, count in counts.items() if isinstance(count, int | float) and 0 < count < (hide_below or 0)]
+    # The share of a known total is the count again.
+    share = {"share": "\N{HORIZONTAL ELLIPSIS}%"} if small and "share" in notice.values else {}
+    return notice.values | dict.fromkeys(small, f"<{hide_below}") | share
 
 
-def notices_to_tell(manifest: Manifest, words: Wording, hide_below: int | None = None) -> list[tuple[str, str]]:
-    """Codes and texts, with each matter told once. The manifest keeps every notice, for programs."""
+def _with_lists_ended(values: dict[str, Any], words: Wording) -> dict[str, Any]:
+    """A list of codes that was cut short ends in English."""
+    cut = {name: text for name, text in values.items() if isinstance(text, str) and text.endswith(_OTHERS)}
+    return values | {name: text.removesuffix(_OTHERS) + words("term.others") for name, text in cut.items()}
+
+
+def notice_text(notice: Notice, words: Wording, hide_below: int | None = None, *, for_readers: bool = False) -> str:
+    """Its own English message is finished text, so one with a count to hide is worded again from its values."""
+    values, code = _shown_values(notice, hide_below), notice.code
+    text = notice.message
+    if values != notice.values:
+        unworded = words("quality.small_notice", subject=code.replace("_", " "))
+        text = _translated(words, f"small.{code}", values, unworded)
+    text = _translated(words, f"notice.{code}", _with_lists_ended(values, words), text)
+    if not for_readers:
+        return text
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", text)
+    text = " ".join([first, *(sentence for sentence in rest if not _A_COMMAND.search(sentence))])
+    return _translated(words, f"doubt.{code}" if is_a_doubt(code, words) else f"aside.{code}", values, text)
+
+
+def is_a_doubt(code: str, words: Wording) -> bool:
+    """Such a notice changes how the headline should be read, and so stands beside it."""
+    return f"doubt.{code}" in words.phrases
+
+
+def notices_to_tell(
+    manifest: Manifest, words: Wording, hide_below: int | None = None, *, for_readers: bool = False
+) -> Iterator[tuple[str, str]]:
+    """Codes and texts, with each matter told once. Readers are spared the advice on running nowflow."""
     codes = {notice.code for notice in manifest.notices}
     repeated = {code for code, better in _SAID_BETTER_BY.items() if codes & better}
     if "placed_onsets" in codes or manifest.no_fatality_reason:
         repeated.add("onsets_missing_in_fatality")
     is_left_out = "onsets_missing_in_fatality" in codes and not manifest.no_fatality_reason
     endings = {"placed_onsets": f" {words('quality.not_in_fatality')}"} if is_left_out else {}
-    return [
-        (notice.code, notice_text(notice, words, hide_below) + endings.get(notice.code, ""))
-        for notice in manifest.notices
-        if notice.code not in repeated
-    ]
+    for notice in manifest.notices:
+        if notice.code not in repeated:
+            text = notice_text(notice, words, hide_below, for_readers=for_readers)
+            yield notice.code, text + endings.get(notice.code, "")
 
 
 def check_name(result: QualityResult, words: Wording) -> str:
@@ -66,6 +93,12 @@ def check_text(result: QualityResult, words: Wording, hide_below: int | None = N
         return _translated(words, f"{key}.skipped", {}, result.message)
     values = result.model_dump(include={"observed", "limit"}, exclude_none=True)
     return _translated(words, f"{key}.measured", values, result.message)
+
+
+def check_doubt(result: QualityResult, words: Wording, hide_below: int | None = None) -> str:
+    """What a check that did not pass means for a reader."""
+    values = result.model_dump(include={"observed"}, exclude_none=True)
+    return _translated(words, f"doubt.check.{result.check}", values, check_text(result, words, hide_below))
 
 
 def exclusion_text(reason: str, words: Wording) -> str:

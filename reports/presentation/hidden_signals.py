@@ -6,8 +6,6 @@ import pandas as pd
 from ...schemas.tables.keys import SERIES_KEY
 from ...schemas.tables.signals import INTENSITIES, LIMITS
 from .blanks import blank, days_since_hidden, is_small
-from .reasons import full_reason
-from .wording import Wording
 
 HIDDEN = "hidden"
 
@@ -18,7 +16,7 @@ _RT = ["rt", "rt_low", "rt_high", "p_above_1"]
 
 
 def hide_in_alerts(alerts: pd.DataFrame, nowcast: pd.DataFrame, below: int) -> pd.DataFrame:
-    """Whether a place has an alert stays, with its ground. The reason is worded again from what is left."""
+    """Whether a place has an alert stays, with its ground. The reason goes: reports word it from what is left."""
     days = days_since_hidden(alerts, nowcast)
     # Between two known thresholds, a class or its probability leaves little doubt about the count.
     week = (days < 7) | is_small(alerts.cases, below)
@@ -27,10 +25,8 @@ def hide_in_alerts(alerts: pd.DataFrame, nowcast: pd.DataFrame, below: int) -> p
     shown = blank(shown, ["excess"], (span & alerts.act.to_numpy()) | is_small(alerts.excess, below))
     # "Too few cases" caps the sum of the recent counts, unless it cannot be told from "no growth".
     capped = (days < 7 * _WEEKS_BEFORE) & alerts.growth.isin(["few_cases", "no_growth"]).to_numpy()
-    shown = blank(shown, ["p_growing"], capped).assign(growth=alerts.growth.mask(capped, HIDDEN))
-    words = Wording("en")
-    shown.loc[span, "reason"] = pd.array([full_reason(alert, words) for alert in shown[span].itertuples()], dtype="str")
-    return shown
+    shown = blank(shown, ["p_growing", "growth_weeks"], capped)
+    return shown.assign(growth=alerts.growth.mask(capped, HIDDEN), reason="")
 
 
 def hide_in_rt(rt: pd.DataFrame, nowcast: pd.DataFrame) -> pd.DataFrame:

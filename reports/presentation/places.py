@@ -21,6 +21,8 @@ _AREA_IN_A_TITLE = re.compile(rf", ({_AREA}(?:, {_AREA})*|[^,]+ \((?:{'|'.join(S
 
 def row_numbers(wanted: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
     """For each row of `wanted`, the position of the row of `table` that agrees in its columns, or -1."""
+    if wanted.empty:
+        return np.zeros(0, int)
     return pd.MultiIndex.from_frame(table[wanted.columns]).get_indexer(pd.MultiIndex.from_frame(wanted))
 
 
@@ -30,14 +32,6 @@ def place_numbers(table: pd.DataFrame, places: pd.DataFrame) -> np.ndarray:
 
 def parent_numbers(places: pd.DataFrame) -> np.ndarray:
     return row_numbers(places[["parent_level", "parent"]].set_axis(["level", "region"], axis=1), places)
-
-
-def outermost_areas(places: pd.DataFrame) -> np.ndarray:
-    """The number of the largest area below the top that holds each of the shown places, such as its state."""
-    parents, areas = parent_numbers(places), np.arange(len(places))
-    while (climbing := parents[areas] > 0).any():
-        areas = np.where(climbing, parents[areas], areas)
-    return areas
 
 
 def full_names(places: pd.DataFrame) -> pd.Series:

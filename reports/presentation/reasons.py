@@ -1,4 +1,4 @@
-"""A row of the `alerts` table in the reader's language. A figure that is hidden is left out of the words."""
+"""The facts of the `alerts` table in the reader's language. A figure that is hidden is left out of the words."""
 
 import math
 from typing import Any
@@ -8,17 +8,28 @@ import pandas as pd
 from ...schemas.tables.signals import INTENSITIES
 from .wording import Wording
 
+RISING = ("growing", "possibly_growing")
+CALM = ("no_growth", "falling", "few_cases", "hidden")
+
 # Less likely classes would only lengthen the sentence.
 _WORTH_NAMING = 0.05
 
 
+def span_of(alert: Any, words: Wording) -> str:
+    """There is none where growth was not judged, or in an older release."""
+    return words("span.loose") if pd.isna(alert.growth_weeks) else words(f"span.last.{alert.growth_weeks:.0f}")
+
+
 def growth_words(alert: Any, words: Wording) -> str:
-    if alert.growth not in ("growing", "possibly_growing"):
-        return words(f"growth.{alert.growth}.meaning")
-    parts = [words(f"growth.{alert.growth}.name"), pace_words(alert.growth_rate, words)]
+    span = span_of(alert, words)
+    if alert.growth not in RISING:
+        return words(f"growth.{alert.growth}.meaning", span=span)
+    claim = ", ".join(filter(None, [words(f"growth.{alert.growth}.name"), pace_words(alert.growth_rate, words)]))
+    claim = f"{claim} {span}"
     if alert.cases >= alert.cases_before + 1:
-        parts.append(words("reason.from_to", before=alert.cases_before, cases=alert.cases))
-    return words("reason.with_chance", claim=", ".join(filter(None, parts)), p=alert.p_growing)
+        when = words("span.earlier" if pd.isna(alert.growth_weeks) else f"span.before.{alert.growth_weeks:.0f}")
+        claim += f", {words('reason.against', before=alert.cases_before, cases=alert.cases, when=when)}"
+    return words("reason.with_chance", claim=claim, p=alert.p_growing)
 
 
 def pace_words(growth_rate: float, words: Wording) -> str:
@@ -36,29 +47,56 @@ def intensity_chances(alert: Any, words: Wording) -> str:
 
 
 def intensity_words(alert: Any, words: Wording) -> str:
+    if alert.unreported and alert.intensity not in INTENSITIES[-2:]:
+        return words("thresholds.unreported")
     if pd.isna(alert.intensity):
         return words(f"thresholds.{alert.intensity_status}", count=alert.seasons_needed)
     return words("reason.intensity", chances=intensity_chances(alert, words))
+
+
+def reporting_words(alert: Any, words: Wording) -> str:
+    return words("reporting.silent" if alert.reporting == "silent" else "reporting.late") if alert.unreported else ""
 
 
 def ground_words(alert: Any, words: Wording) -> str:
     """Why a place is to be acted on; blank if it is not."""
     if not alert.act:
         return ""
+    if pd.isna(alert.ground):
+        return words("ground.held", state=reporting_words(alert, words))
     return growth_words(alert, words) if alert.ground == "growing" else words(f"ground.{alert.ground}")
 
 
+def age_words(place: Any, words: Wording) -> str:
+    """Its age groups that need attention. Where all ages are growing, a group's own pace is no news."""
+
+    def told(group: Any) -> str:
+        grounds = []
+        if group.growth == "growing":
+            pace = [pace_words(group.growth_rate, words), span_of(group, words)] * (place.growth != "growing")
+            grounds.append(" ".join(filter(None, [words("growth.growing.name").lower(), *pace])))
+        if group.intensity in INTENSITIES[-2:]:
+            grounds.append(words(f"intensity_tag.{group.intensity}").lower())
+        return f"{group.age_group} ({'; '.join(grounds)})"
+
+    return words("reason.ages", count=len(place.ages), groups=", ".join(map(told, place.ages))) if place.ages else ""
+
+
+def clearing_words(place: Any, words: Wording) -> str:
+    """Why a place has lost its alert. That is not always good news."""
+    if place.former_ground in ("intense", "above_threshold") and place.growth != "falling":
+        return words(f"cleared.{place.former_ground}")
+    return words(f"cleared.{place.growth}", span=span_of(place, words))
+
+
 def full_reason(alert: Any, words: Wording) -> str:
+    """`alert` is a row of `with_reporting`."""
+    is_held = alert.act and pd.isna(alert.ground)
     parts = [
         "" if alert.ground == "growing" else ground_words(alert, words),
         growth_words(alert, words),
+        words("reason.call", state=reporting_words(alert, words)) if alert.unreported and not is_held else "",
         intensity_words(alert, words),
-        "" if pd.isna(alert.above_usual) else words("reason.above_usual", p=alert.above_usual),
+        "" if pd.isna(alert.above_usual) or alert.unreported else words("reason.above_usual", p=alert.above_usual),
     ]
     return " ".join(filter(None, parts))
-
-
-def trend_evidence(p_growth: float, growth_rate: float, words: Wording) -> str:
-    """How sure and how fast a rise or a fall in the `trend` table is."""
-    chance = words("reason.chance", p=max(p_growth, 1 - p_growth))
-    return ", ".join(filter(None, [chance, pace_words(growth_rate, words)]))

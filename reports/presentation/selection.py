@@ -14,7 +14,7 @@ from ...schemas.tables.columns import validate
 from ...schemas.tables.inputs import COUNTS, UNKNOWN
 from ...schemas.tables.keys import ALL_AGES, REGION_LEVEL, TOTAL
 from ...schemas.tables.signals import LIMITS
-from .places import find_level, full_names, plain
+from .places import find_level, full_names, parent_numbers, place_numbers, plain
 
 # The attributes of a result that are not named as its published tables.
 _ATTRIBUTES = {"nowcast": "summary", "fatality": "summary", "delay": "delays"}
@@ -95,7 +95,13 @@ def thresholds_of(source: Any, series: Selection) -> dict[str, float]:
     if not isinstance(table, pd.DataFrame):
         return {}
     own = table.merge(series.rows[["level", "region", "age_group"]].head(1))
-    return (own[list(LIMITS)].max().dropna() * PERIOD_DAYS[series.timestep] / 7).to_dict()
+    return (possible_limits(own).max().dropna() * PERIOD_DAYS[series.timestep] / 7).to_dict()
+
+
+def possible_limits(thresholds: pd.DataFrame) -> pd.DataFrame:
+    """Without the thresholds of classes that cannot occur, since no whole count lies between them and the next."""
+    limits = thresholds[list(LIMITS)]
+    return limits.mask(limits // 1 >= limits.shift(-1, axis=1).bfill(axis=1) // 1)
 
 
 def find_place(places: pd.DataFrame, wanted: str, levels: Sequence[str] = ()) -> pd.Series:
@@ -163,3 +169,11 @@ def _regions_within(level: str, region: str, places: pd.DataFrame | None) -> lis
         below = places[(places.parent_level == level) & places.parent.isin(codes)]
         level, codes = below.level.iloc[0], list(below.region)
     return codes
+
+
+def with_parts(places: pd.DataFrame, chosen: pd.DataFrame) -> pd.DataFrame:
+    """The chosen rows of `places`, and every place below them."""
+    parents, kept = parent_numbers(places), place_numbers(places, chosen) >= 0
+    for _ in range(places.level.nunique()):
+        kept |= (parents >= 0) & kept[parents]
+    return places[kept]

@@ -1,13 +1,27 @@
 """Where each place stands in the last complete period, gathered from the published tables."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from ...schemas.tables.inputs import UNKNOWN
 from ...schemas.tables.keys import ALL_AGES, SERIES_KEY
-from .places import place_numbers
+from ...schemas.tables.signals import INTENSITIES
+from .places import parent_numbers, place_numbers
+from .selection import no_rows
 
-TREND_SPANS = (6, 3)
+# A row of `standings`.
+Place = Any
+
 _RISK_WEEKS = 6
+_ESTIMATE = ["reported", "median", "q025", "q975"]
+PROJECTED = ["projected_deaths", "projected_deaths_low", "projected_deaths_high"]
+_RT = ["rt", "rt_low", "rt_high"]
+_OF_AN_ALERT = [
+    *("ground", "growth", "growth_rate", "growth_weeks", "p_growing", "cases", "cases_before", "reporting"),
+    *("above_usual", "intensity", "intensity_status", "seasons_needed", *(f"p_{name}" for name in INTENSITIES)),
+]
 
 
 def by_place(rows: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
@@ -29,32 +43,84 @@ def informative_risk(fatality: pd.DataFrame) -> pd.Series:
     return fatality.risk.mask(fatality.status == "no_deaths")
 
 
-def standings(tables: dict[str, pd.DataFrame], places: pd.DataFrame, acting: pd.DataFrame) -> pd.DataFrame:
-    """One row a place. `rank` is its position among the places to act on in its level, and blank for the others."""
-    nowcast, trend, rt = tables["nowcast"], tables["trend"], tables["rt"]
+def with_reporting(alerts: pd.DataFrame) -> pd.DataFrame:
+    """With `unreported`, for late or missing reports. A rise seen in spite of them stands, but no calm does."""
+    unreported = alerts.reporting.isin(["late", "silent"]) | (alerts.growth == "unknown")
+    growth = alerts.growth.mask(unreported & ~alerts.growth.isin(["growing", "possibly_growing"]), "unknown")
+    return alerts.assign(unreported=unreported, growth=growth)
+
+
+def known_intensity(alerts: pd.DataFrame) -> pd.Series:
+    """What missing reports make look low is not known to be low."""
+    return alerts.intensity.mask(alerts.unreported & ~alerts.intensity.isin(INTENSITIES[-2:]))
+
+
+def standings(
+    tables: dict[str, pd.DataFrame], places: pd.DataFrame, alerts: pd.DataFrame, previous: pd.DataFrame | None
+) -> pd.DataFrame:
+    """One row a place, from the `tables` that are safe to show. `alerts` are as published, and give only the order."""
+    nowcast, rt, weekly = tables["nowcast"], tables["rt"], tables["nowcast_weekly"]
     now = by_place(nowcast[nowcast.horizon == 0], places)
     risks = by_place(latest_risks(tables["fatality"]), places)
-    alerts = by_place(tables["alerts"], places)
+    shown = with_reporting(by_place(tables["alerts"], places))
     newest_rt = by_place(rt[rt.period_start == rt.period_start.max()], places)
-    ranks = by_place(acting.assign(rank=acting.groupby("level").cumcount() + 1), places)
+    decisions = _decisions(by_place(alerts, places), shown.unreported, places, previous)
     table = pd.concat(
         [
-            places[["level", "region", "name", "population"]],
-            now[["reported", "median", "q025", "q975", "incidence", "completeness", "status", "p_above_threshold"]],
-            risks[["cases", "deaths", "risk_low", "risk_high"]],
-            alerts[["growth", "intensity"]],
-            newest_rt[["rt", "rt_low", "rt_high", "p_above_1"]],
+            places[["level", "region", "name", "population", "unknown"]],
+            now[[*_ESTIMATE, "incidence", "status", "p_above_threshold"]],
+            by_place(weekly[weekly.horizon == 0], places)[["period_start", *_ESTIMATE]].add_prefix("week_"),
+            by_place(tables["year_to_date"], places).drop(columns=list(SERIES_KEY)).astype(float).add_prefix("year_"),
+            risks[["cases", "deaths"]].add_prefix("cohort_"),
+            risks[["risk_low", "risk_high", "p_rise"]],
+            risks[PROJECTED].mask(shown.unreported, axis=0),
+            shown[[*_OF_AN_ALERT, "unreported"]],
+            newest_rt[_RT].mask(shown.growth == "unknown", axis=0),
+            decisions,
         ],
         axis=1,
-    ).assign(
+    )
+    return table.assign(
+        number=places.index,
+        parent=parent_numbers(places),
+        ages=_ages_of_concern(tables["alerts"], places),
         risk=informative_risk(risks),
         cohort=risks.period_start,
-        rt_status=newest_rt.status,
-        rank=ranks["rank"].astype("Int64"),
-        new=np.equal(ranks.new, True),
-        excess=alerts.excess.where(ranks["rank"].notna()),
+        # Missing reports of deaths look like a milder disease.
+        change=risks.change.mask(table.unreported & risks.change.isin(["falling", "unclear"]), "unreported"),
+        rt_status=newest_rt.status.mask(newest_rt.status.notna() & (shown.growth == "unknown"), "unreported"),
+        intensity=known_intensity(table),
+        excess=shown.excess.where(table.act & ~table.held),
     )
-    for span in TREND_SPANS:
-        growth = by_place(trend[trend.weeks == span], places)
-        table[[f"trend{span}", f"p_growth{span}", f"rate{span}"]] = growth[["trend", "p_growth", "growth_rate"]]
-    return table
+
+
+def _ages_of_concern(alerts: pd.DataFrame, places: pd.DataFrame) -> list[list[Place]]:
+    """For each place, the alerts of its age groups that are growing, or intense and not falling."""
+    is_intense = alerts.intensity.isin(INTENSITIES[-2:]) & (alerts.growth != "falling")
+    rows = alerts[~alerts.age_group.isin([ALL_AGES, UNKNOWN]) & ((alerts.growth == "growing") | is_intense)]
+    found: list[list[Place]] = [[] for _ in range(len(places) + 1)]  # the last is for the places not shown
+    for number, row in zip(place_numbers(rows, places), rows.itertuples(), strict=True):
+        found[number].append(row)
+    return found[:-1]
+
+
+def _decisions(
+    alerts: pd.DataFrame, unreported: pd.Series, places: pd.DataFrame, previous: pd.DataFrame | None
+) -> pd.DataFrame:
+    """No news is not good news: an alert is `held`, and not cleared, while a place's reports are late."""
+    has_previous = previous is not None and not previous.empty
+    before = by_place(no_rows("alerts") if previous is None else previous, places)
+    acts, acted = alerts.act.eq(True), before.act.eq(True)
+    held = acted & ~acts & unreported
+    return pd.DataFrame(
+        {
+            "act": acts | held,
+            "held": held,
+            "new": acts & ~acted & has_previous,
+            "cleared": acted & ~acts & ~held & alerts.growth.notna(),
+            "former_ground": before.ground,
+            # Never shown, since they may be hidden.
+            "weight": np.where(acts, alerts.excess, before.excess.fillna(0)),
+            "size": alerts.cases.fillna(0),
+        }
+    )

@@ -2,26 +2,24 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import cache
 from pathlib import Path
 from string import Formatter
 from typing import Any, get_args
 
 import pandas as pd
+from babel import Locale
+from babel.dates import format_date
+from babel.numbers import format_decimal
 
 from ...schemas.calendar import PERIOD_DAYS, WEEKDAYS, as_date
+from ...schemas.epi_weeks import week_number
 from ...schemas.errors import InputError
 from ...schemas.settings.report import Language
 
 ASSETS = Path(__file__).parents[1] / "assets"
 BLANK = "\N{EN DASH}"
-
-
-def week_number(start: date) -> tuple[int, int]:
-    """Year and number of the week that begins on `start`. A week belongs to the year that holds its fourth day."""
-    middle = start + timedelta(days=3)
-    return middle.year, (middle.timetuple().tm_yday - 1) // 7 + 1
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -47,9 +45,9 @@ class Wording(Formatter):
     """
 
     def __init__(self, language: str, timestep: str = "week") -> None:
-        self.timestep, self.period_days = timestep, PERIOD_DAYS[timestep]
+        self.language, self.timestep, self.period_days = language, timestep, PERIOD_DAYS[timestep]
         self.phrases = {key.removesuffix(f".{timestep}"): text for key, text in phrases_of(language).items()}
-        self._marks = str.maketrans(",.", self.phrases["format.thousands"] + self.phrases["format.decimal"])
+        self._locale = Locale.parse(self.phrases["format.locale"], sep="-")
         # Thousands of places share a few hundred phrases.
         self._said: dict[tuple[str, str], str] = {}
 
@@ -61,17 +59,25 @@ class Wording(Formatter):
 
     def _say(self, key: str, values: dict[str, Any]) -> str:
         if f"{key}.one" in self.phrases:
-            variant = key + {0: ".none", 1: ".one"}.get(values["count"], ".many")
-            key = variant if variant in self.phrases else f"{key}.many"
+            count = round(values["count"])
+            if count == 0 and f"{key}.none" in self.phrases:
+                key += ".none"
+            else:
+                key += ".one" if self._locale.plural_form(count) == "one" else ".many"
         return self.format(self.phrases[key], **values)
 
     def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, str) and format_spec.endswith("percent"):
+            return value  # what stands for a hidden share
         if format_spec:
             return str(getattr(self, format_spec)(value))
         return value if isinstance(value, str) else self.number(value)
 
     def number(self, value: float, decimals: int = 0) -> str:
-        return BLANK if pd.isna(value) else f"{value:,.{decimals}f}".translate(self._marks)
+        return BLANK if pd.isna(value) else self._written(value, f"#,##0.{'0' * decimals}".rstrip("."))
+
+    def _written(self, value: float, pattern: str) -> str:
+        return format_decimal(float(value), pattern, self._locale)
 
     def decimal(self, value: float) -> str:
         """Enough decimals to tell a small value from zero."""
@@ -83,7 +89,7 @@ class Wording(Formatter):
 
     def exact(self, value: float) -> str:
         """A number that the user chose."""
-        return f"{value:,.10g}".translate(self._marks)
+        return self._written(value, "#,##0.##########")
 
     def percent(self, share: float) -> str:
         return BLANK if pd.isna(share) else f"{self.number(100 * share)}%"
@@ -103,6 +109,10 @@ class Wording(Formatter):
     def date(self, value: object) -> str:
         return self._day("format.date", value)
 
+    def plain_date(self, value: object) -> str:
+        """In digits, for the terminal and messages."""
+        return self._day("format.plain_date", value)
+
     def dates(self, listed: str) -> str:
         return ", ".join(map(self.date, listed.split(", ")))
 
@@ -117,9 +127,7 @@ class Wording(Formatter):
         return self._day("format.short_date", value)
 
     def _day(self, key: str, value: object) -> str:
-        day = as_date(value)
-        month_name = self.phrases["format.months"].split()[day.month - 1]
-        return self.phrases[key].format(day=day.day, month=day.month, month_name=month_name, year=day.year)
+        return format_date(as_date(value), self.phrases[key], self._locale)
 
     def period_dates(self, start: object) -> str:
         if self.timestep == "day":

@@ -3,22 +3,25 @@
 import base64
 import json
 import re
+import shutil
 import zlib
 from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import sync_playwright
 
 from nowflow.schemas.calendar import PERIOD_DAYS, Calendar, timestamps
+from nowflow.schemas.epi_weeks import week_number
 from nowflow.schemas.release import RELEASE_TABLES, Manifest, Release
 from nowflow.schemas.tables.columns import validate
-from nowflow.schemas.tables.nowcast import QUANTILES
+from nowflow.schemas.tables.nowcast import QUANTILES, YEAR_TALLIES
 from nowflow.schemas.tables.signals import INTENSITIES
 
 MAX_DELAY = 3
 THRESHOLDS = {"epidemic": 100, "medium": 400, "high": 1000, "very_high": 3000}
-SIGNALS = ["rt", "alerts", "thresholds"]
+SIGNALS = ["rt", "alerts", "thresholds", "year_to_date"]
 SHARE_BY_DELAY = np.array([0.4, 0.3, 0.2, 0.1])
 TOWNS = {
     "110001": ("São João", "North", np.geomspace(10, 1500, 12).round(-1)),
@@ -87,6 +90,18 @@ def _series_tables(parts, calendar, forecast, population):
             "naive": deaths / np.where(reported, reported, np.nan),
             **{f"risk{end}": risk for end, risk in zip(_LIMITS, (0.125, 0.1, 0.15), strict=True)},
             **{f"expected_deaths{end}": deaths for end in _LIMITS},
+            **{f"projected_deaths{end}": bands[name] // 8 for end, name in _LIMITS.items()},
+            "p_rise": 0.5,
+            "change": "unclear",
+        },
+        "year_to_date": {
+            **dict(zip(("year", "epi_week"), week_number(start[len(cells) - 1].item().date()), strict=True)),
+            "reported": [reported[: len(cells)].sum()],
+            **{name: bands[name][: len(cells)].sum() for name in _LIMITS.values()},
+            "incidence": cells.sum() / population * 1e5,
+            "deaths": deaths.sum(),
+            **dict.fromkeys(("warning_signs", "severe", *(f"{name}_last_year" for name in YEAR_TALLIES)), np.nan),
+            "last_year": (cells.sum(axis=1) // 2).sum(),
         },
         **_signal_tables(cells.sum(axis=1), start[: len(cells)], growth[6]),
         "draws": {"period_start": start[len(cells) - 1], "draw": range(3), "count": final[-1] + np.arange(3)},
@@ -109,7 +124,9 @@ def _signal_tables(final, starts, rate):
             "growing": growth == "growing",
             "p_growing": 0.98 if growth == "growing" else 0.2,
             "growth": growth,
+            "reporting": "usual",
             "growth_rate": rate,
+            "growth_weeks": 4,
             "cases": cases,
             "cases_before": before,
             "intensity": intensity,
@@ -130,6 +147,8 @@ def _signal_tables(final, starts, rate):
             **{"status": "own_seasons", "seasons": 5, "seasons_needed": 0, "season_start": 40, "post_epidemic": 90},
             **THRESHOLDS,
             **dict(zip(("usual_low", "usual", "usual_high"), (20, 40, 60) if enough else (0, 2, 6), strict=True)),
+            "this_year": np.nan,
+            "last_year": final // 2,
         },
     }
 
@@ -141,6 +160,13 @@ def _stacked(parts):
     """One frame from dictionaries of columns, in which a single value fills its column."""
     arrays = [np.broadcast_arrays(*map(np.asarray, part.values())) for part in parts]
     return pd.DataFrame(dict(zip(parts[0], map(np.concatenate, zip(*arrays, strict=True)), strict=True)))
+
+
+def _typed(frame, schema):
+    """Validation takes longer than all the rest, so only the `release` fixture has it."""
+    return frame[list(schema.columns)].astype(
+        {name: column.metadata["dtype"] for name, column in schema.columns.items()}
+    )
 
 
 def _make_release(towns=TOWNS, *, as_of=date(2021, 1, 2), timestep="week", ages=(), forecast=0, without=(), **manifest):
@@ -158,10 +184,7 @@ def _make_release(towns=TOWNS, *, as_of=date(2021, 1, 2), timestep="week", ages=
     frames["alerts"].loc[frames["alerts"].age_group != "all", ["act", "ground", "excess"]] = False, None, 0
     without = [*without, *(SIGNALS if "nowcast" in without or "alerts" in without else [])]
     frames = {"places": places, **{name: frame for name, frame in frames.items() if name not in without}}
-    tables = {
-        name: validate(RELEASE_TABLES[name], frame[list(RELEASE_TABLES[name].columns)])
-        for name, frame in frames.items()
-    }
+    tables = {name: _typed(frame, RELEASE_TABLES[name]) for name, frame in frames.items()}
     facts = {
         "package_version": "1.0",
         "created_at": datetime(2021, 1, 4, tzinfo=UTC),
@@ -189,7 +212,10 @@ def towns():
 
 @pytest.fixture(scope="session")
 def release():
-    return _make_release(ages=("5-11", "60+"), forecast=2, title="Dengue")
+    made = _make_release(ages=("5-11", "60+"), forecast=2, title="Dengue")
+    for name, table in made.tables.items():
+        validate(RELEASE_TABLES[name], table[list(RELEASE_TABLES[name].columns)])
+    return made
 
 
 @pytest.fixture(scope="session")
@@ -239,3 +265,13 @@ def boundaries(tmp_path, towns):
     path = tmp_path / "towns.geojson"
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     return path
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """For one module at a time, because Playwright keeps an event loop running, which flows must not meet."""
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome", "msedge"))), None)
+    if path is None:
+        pytest.skip("no Chromium, Chrome or Edge is on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)

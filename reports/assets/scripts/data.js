@@ -1,4 +1,4 @@
-// The embedded data, as page_data.py writes it. The files of this folder are joined into one module.
+// The embedded data, as page_data.py writes it. The files of this folder are joined into one function.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 
@@ -57,8 +57,8 @@ function triangleCells(rows) {
 
 const linkTo = (place) => `#place=${encodeURIComponent(place.level)}/${encodeURIComponent(place.region)}`;
 
-function linkedPlace() {
-  const [, level, region] = location.hash.match(/^#place=(.*)\/(.*)$/) ?? [];
+function linkedPlace(address = location.hash) {
+  const [, level, region] = address.match(/^#place=(.*)\/(.*)$/) ?? [];
   try {
     const wanted = { level: decodeURIComponent(level), region: decodeURIComponent(region) };
     return level && places.find((place) => place.level === wanted.level && place.region === wanted.region);

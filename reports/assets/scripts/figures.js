@@ -10,10 +10,20 @@ function frame(name, description, draw) {
   return node;
 }
 
+/** Plot labels its marks in English. Screen readers get the frame's description, and the table of numbers. */
+function withoutLabels(svg) {
+  svg.setAttribute("aria-hidden", true);
+  for (const mark of svg.querySelectorAll("[aria-label]")) {
+    mark.dataset.mark = mark.getAttribute("aria-label");
+    mark.removeAttribute("aria-label");
+  }
+  return svg;
+}
+
 function mount(container, ...children) {
   container.replaceChildren(...children.filter(Boolean));
   const widths = [...pending.keys()].map((node) => Math.max(node.clientWidth, NARROWEST));
-  [...pending].forEach(([node, draw], index) => node.append(draw(widths[index])));
+  [...pending].forEach(([node, draw], index) => node.append(withoutLabels(draw(widths[index]))));
   pending.clear();
 }
 
@@ -69,7 +79,8 @@ function nowcastFigure(place, { nowcast, limits }) {
 
 function signalFigures(place, { nowcast, rt, usual }) {
   const estimate = [[say("estimate"), colour("estimate"), "line"], [say("interval95"), colour("band95")]];
-  const usualKey = legend(...estimate, [say("usual"), colour("usual"), "line"], [say("usual_range"), colour("usual-band")]);
+  const usualKey = legend(...estimate, [say("usual"), colour("usual"), "line"], [say("usual_range"), colour("usual-band")],
+    usual.some((row) => row.last_year !== null) && [say("last_year"), colour("risk"), "line"]);
   const rtFigure = rt.length && figure("rt", place, (width) => rtChart(rt, width), legend(...estimate));
   if (rtFigure) {
     rtFigure.append(numbers(rt, data.periods, [
@@ -81,13 +92,16 @@ function signalFigures(place, { nowcast, rt, usual }) {
   return element("div", { class: "pair" }, rtFigure, usual.length && figure("usual", place, (width) => controlChart(nowcast, usual, width), usualKey));
 }
 
-function agesFigure(place, { ages }) {
+function agesFigure(place, { ages, ageSignals }) {
   const byGroup = d3.group(ages, (row) => row.age_group);
   const panels = data.ageGroups.filter((group) => byGroup.has(group)).map((group) => {
     const rows = byGroup.get(group);
     const now = rows.find((row) => row.period_start === data.lastComplete);
     const summary = now.median === null ? say("hidden") : `${whole(now.median)} (${range(now.q025, now.q975)})`;
+    const { growth, intensity, incidence = null } = ageSignals.find((row) => row.age_group === group) ?? {};
     return element("figure", {}, element("h4", {}, ageName(group), element("small", {}, `${say("estimate")}: ${summary}`)),
+      ageSignals.length && element("p", { class: "note" }, growth && growthBadge(growth), " ", intensity && intensityTag(intensity), " ",
+        incidence !== null && `${say("incidence")}: ${decimal(incidence)}`),
       frame("age", `${ageName(group)}: ${place.name}`, (width) => nowcastChart(rows, [], width, 150)));
   });
   const caption = [element("h3", {}, say("figure.ages.title")), element("p", { class: "note" }, say("figure.ages.note"))];
@@ -108,8 +122,10 @@ function fatalityFigure(place, { fatality }) {
       [say("naive"), (row) => finePercent(row.naive)],
       [say("risk"), riskText],
       [say("interval95"), riskRange],
+      fatality.some((row) => row.projected_deaths !== null) && [say("projected"), (row) =>
+        (row.projected_deaths === null ? BLANK : `${whole(row.projected_deaths)} (${range(row.projected_deaths_low, row.projected_deaths_high)})`)],
       [say("status"), (row) => data.phrases[`status.${row.status}.name`] ?? row.status],
-    ]),
+    ].filter(Boolean)),
   ];
 }
 

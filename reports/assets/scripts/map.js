@@ -2,7 +2,8 @@
 
 const NO_DATA = "white";
 
-const listed = [...document.querySelectorAll("[data-spark]")].map((cell) => places[cell.dataset.spark]);
+const sparks = [...document.querySelectorAll("[data-spark]")];
+const listed = sparks.map((cell) => linkedPlace(cell.dataset.spark));
 
 /** The place itself, or the area above it, at the level of the list of places to act on. */
 function atListedLevel(place) {
@@ -12,8 +13,8 @@ function atListedLevel(place) {
 }
 
 /** The key leaves out the classes that are not `always` there and that no place is in. */
-function classMeasure(name, column, order, text, always = order.length) {
-  const key = (values) => order.filter((value, index) => index < always || values.includes(value));
+function classMeasure(name, column, order, text, always = order) {
+  const key = (values) => order.filter((value) => always.includes(value) || values.includes(value));
   const scale = (values) => ({ fill: colour, key: key(values).map((value) => [text(value), colour(value)]) });
   return { name, value: (place) => place[column], text, scale };
 }
@@ -33,17 +34,14 @@ function amountMeasure(name, column, text) {
 }
 
 function mapMeasures(mapped) {
-  const trend = (weeks) => classMeasure(say("trend", { weeks }), `trend${weeks}`, TRENDS, (value) => phrase(`trend.${value}`));
   return [
-    classMeasure(say("growth"), "growth", GROWTHS, (value) => phrase(`growth.${value}.name`), 4),
-    !hasAlerts && trend(6),
+    classMeasure(say("growth"), "growth", GROWTHS, (value) => phrase(`growth.${value}.name`), ["growing", "possibly_growing", "no_growth", "falling"]),
     classMeasure(say("intensity"), "intensity", INTENSITIES, (value) => phrase(`intensity.${value}`)),
     amountMeasure(say("map_incidence"), "incidence", decimal),
     amountMeasure(say("map_cases"), "median", whole),
     amountMeasure("Rt", "rt", ratio),
-    !hasAlerts && trend(3),
     amountMeasure(say("fatality"), "risk", finePercent),
-  ].filter((measure) => measure && mapped.some((place) => measure.value(place) !== null));
+  ].filter((measure) => mapped.some((place) => measure.value(place) !== null));
 }
 
 /** The middle of the widest stretch across an outline's main ring, which lies inside it whatever its shape. */
@@ -100,7 +98,7 @@ function mapFigure(shapes, measures) {
 
   // One listener and one title serve thousands of outlines.
   const pointed = (event) => (event.target.matches("[data-place], .pins *") ? d3.select(event.target).datum() : undefined);
-  svg.on("click", (event) => pointed(event) && openPlace(pointed(event).place));
+  svg.on("click", (event) => pointed(event) && openPlace(pointed(event).place, document.getElementById("map")));
   svg.on("pointerover", (event) => {
     const shape = pointed(event);
     title.text(shape ? `${shape.place.name}: ${value(shape) === null ? say("no_data") : measure().text(value(shape))}` : "");

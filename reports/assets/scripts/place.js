@@ -12,20 +12,26 @@ function placeCards(place) {
     place.growth && card(say("growth"), growthBadge(place.growth)),
     place.intensity && card(say("intensity"), intensityTag(place.intensity)),
     place.rt !== null && card(say("rt"), ratio(place.rt), interval(range(place.rt_low, place.rt_high, ratio))),
-    place.cohort !== null && card(say("fatality"), riskText(place), interval(riskRange(place)), data.cohorts[place.cohort].short));
+    place.year_median !== null && card(say("year"), count(place.year_median),
+      place.year_incidence !== null && `${say("incidence")}: ${decimal(place.year_incidence)}`,
+      place.year_deaths !== null && `${say("deaths")}: ${whole(place.year_deaths)}`,
+      place.year_last_year !== null && `${say("last_year_so_far")}: ${whole(place.year_last_year)}`),
+    place.cohort !== null && card(say("fatality"), riskText(place), interval(riskRange(place)), data.cohorts[place.cohort].short,
+      place.change && say(`change.${place.change}`)),
+    place.projected_deaths !== null && place.risk !== null && card(say("projected"), count(place.projected_deaths),
+      interval(range(place.projected_deaths_low, place.projected_deaths_high)), data.cohorts[place.cohort].short));
 }
 
 function reasonOf(place, { alert }) {
   if (!alert.length) return null;
-  if (!place.rank) return element("p", {}, alert[0].reason);
+  if (!place.act) return element("p", place.unreported ? { class: "banner calls" } : {}, alert[0].reason);
   return element("p", { class: "banner" }, element("strong", {}, say("alert")), " ", newTag(place), " ", alert[0].reason);
 }
 
 function remarksOn(place) {
-  const trends = [6, 3].map((weeks) => place[`trend${weeks}`] && `${say("trend", { weeks })}: ${phrase(`trend.${place[`trend${weeks}`]}`).toLowerCase()}.`);
   const above = place.p_above_threshold !== null && say("above_threshold", { p: chance(place.p_above_threshold) });
   const status = place.status && `${say("status")}: ${phrase(`status.${place.status}.name`).toLowerCase()}. ${phrase(`status.${place.status}.meaning`)}`;
-  return element("p", { class: "note" }, [above, ...trends, status].filter(Boolean).join(" "));
+  return element("p", { class: "note" }, [above, status].filter(Boolean).join(" "));
 }
 
 const leadFigure = hasNowcast ? nowcastFigure : fatalityFigure;

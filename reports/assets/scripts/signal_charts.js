@@ -46,28 +46,38 @@ function rtChart(rows, width) {
 }
 
 function controlChart(nowcast, usual, width) {
-  const begun = nowcast.filter((row) => row.period_start <= data.lastComplete);
-  // Among days, a week's value stands at its middle.
+  // The axis is of weeks, and a week's value stands at its middle day.
+  const begun = [
+    ...usual.filter((row) => row.period_start < nowcast[0].period_start).map((row) => {
+      const cases = perPeriod(row.this_year);
+      return { period_start: row.period_start, median: cases, q025: cases, q975: cases };
+    }),
+    ...nowcast.filter((row) => row.period_start <= data.lastComplete)
+      .map((row) => ({ ...row, period_start: row.period_start - (7 - data.periodDays) / 2 })),
+  ];
   const past = usual.map((row) => ({
-    period_start: row.period_start + (7 - data.periodDays) / 2,
+    period_start: row.period_start,
+    lastYear: perPeriod(row.last_year),
     low: perPeriod(row.usual_low),
     usual: perPeriod(row.usual),
     high: perPeriod(row.usual_high),
   }));
-  const central = Math.max(2, d3.max(begun, (row) => row.median) ?? 0, d3.max(past, (row) => row.high) ?? 0);
+  const central = Math.max(2, d3.max(begun, (row) => row.median) ?? 0, d3.max(past, (row) => Math.max(row.high, row.lastYear)) ?? 0);
   const estimates = d3.index(begun, (row) => row.period_start);
   return chart(width, 220, {
-    x: periodAxis(nowcast, data.periods, data.periodDays, width),
+    x: periodAxis(usual, data.weeks, 7, width),
     y: countAxis(axisTop(central, d3.max(begun, (row) => row.q975)), 4),
     marks: [
       band(past, "low", "high", "usual-band"),
       Plot.line(past, { x: START, y: "usual", stroke: colour("usual"), clip: true }),
+      Plot.line(past, { x: START, y: "lastYear", stroke: colour("risk"), strokeWidth: 1, clip: true }),
       band(begun, "q025", "q975", "veil"),
       Plot.line(begun, { x: START, y: "median", stroke: colour("estimate"), strokeWidth: 2 }),
       Plot.ruleY([0]),
-      tooltip(past.filter((row) => estimates.has(row.period_start)), (row) => [
-        data.periods[row.period_start].name,
-        `${say("estimate")}: ${count(estimates.get(row.period_start).median)}`,
+      tooltip(past, (row) => [
+        data.weeks[row.period_start].name,
+        estimates.has(row.period_start) && `${say("estimate")}: ${count(estimates.get(row.period_start).median)}`,
+        row.lastYear !== null && `${say("last_year")}: ${count(row.lastYear)}`,
         `${say("usual")}: ${count(row.usual)}`,
         row.low !== null && `${say("usual_range")}: ${range(row.low, row.high)}`,
       ], { x: START, y: (row) => row.usual ?? 0 }),

@@ -41,7 +41,6 @@ function element(tag, attributes, ...children) {
   return node;
 }
 
-const trendBadge = (trend) => (trend ? element("span", { class: `trend ${trend}` }, phrase(`trend.${trend}`)) : BLANK);
 const growthBadge = (growth) => (growth ? element("span", { class: `trend ${growth}` }, phrase(`growth.${growth}.name`)) : BLANK);
 const intensityTag = (name) => (name ? element("span", { class: `tag ${name}` }, phrase(`intensity.${name}`)) : BLANK);
 const newTag = (place) => place.new && element("span", { class: "tag new" }, say("new"));

@@ -53,9 +53,10 @@ def collection(geometry):
         (b"region,name", "is not GeoJSON"),
         (b'{"type": "Topology"}', "is not GeoJSON"),
         (collection({"type": "Polygon", "coordinates": [[[0, None]]]}), "is not GeoJSON"),
+        (b'{"features": ' + b"[" * 100_000 + b"]" * 100_000 + b"}", "is not GeoJSON"),
         (collection({"type": "Point", "coordinates": [0, 0]}), "holds no polygons"),
     ],
-    ids=["missing", "cut short", "csv", "topojson", "null coordinate", "points"],
+    ids=["missing", "cut short", "csv", "topojson", "null coordinate", "nested too deep", "points"],
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, cause):
     path = tmp_path / "map.geojson"

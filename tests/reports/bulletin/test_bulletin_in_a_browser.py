@@ -1,25 +1,18 @@
+import csv
 import re
-import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from nowflow.reports import render_bulletin
+from nowflow.schemas.errors import Notice
 from nowflow.schemas.settings.report import ReportSettings
 
 pytestmark = pytest.mark.services
 
 MARKUP = "</script><img src=x onerror=\"document.title='ran'\"> & {name} #/%"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome", "msedge"))), None)
-    if path is None:
-        pytest.skip("no Chromium, Chrome or Edge is on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture
@@ -37,7 +30,10 @@ def open_bulletin(browser, tmp_path):
             page.set_viewport_size({"width": width, "height": 800})
             page.on("console", lambda message: problems.append(message.text))
             page.on("pageerror", lambda error: problems.append(error.message))
-            page.on("request", lambda request: request.url.startswith(path.as_uri()) or problems.append(request.url))
+            page.on(
+                "request",
+                lambda request: request.url.startswith((path.as_uri(), "blob:")) or problems.append(request.url),
+            )
             page.goto(path.as_uri())
             page.wait_for_selector("#lead-chart svg")
             return page
@@ -68,11 +64,13 @@ def test_a_reader_picks_a_region_and_finds_its_charts(open_bulletin, release, pa
     expect(page.locator("#place .banner")).to_contain_text("Needs attention. Growing, about +58% a week")
     kinds = {"nowcast", "age", "fatality", "fatality_by_age", "earlier", "completeness", "delay", "triangle"}
     assert charts_of_place(page) == kinds | {"rt", "usual"}
-    chart.locator("[aria-label=dot] circle").hover(force=True)
+    chart.locator("[data-mark=dot] circle").hover(force=True)
     expect(chart).to_contain_text("Estimate: 1,500 (1,072 to 1,928)")
     page.locator("#place summary").last.click()
     weeks = page.locator("#place details[open] tbody tr", has_text="EW 53/2020")
-    expect(weeks.locator("td")).to_have_text(["600", "74", "12.3%", "12.5%", "10.0% to 15.0%", "Own fit"])
+    expect(weeks.locator("td")).to_have_text(
+        ["600", "74", "12.3%", "12.5%", "10.0% to 15.0%", "187 (134 to 241)", "Own fit"]
+    )
 
 
 def test_the_table_sorts_and_leads_to_a_place_by_keyboard(open_bulletin, release):
@@ -120,7 +118,7 @@ def test_where_only_an_area_has_an_alert_it_is_listed_and_mapped(open_bulletin, 
     tables = release.tables | {"alerts": alerts.assign(act=alerts.act & (alerts.level != "region"))}
     page = open_bulletin(replace(release, tables=tables), None, previous_alerts, geojson=boundaries)
     expect(page.locator(".verdict h2")).to_have_text("1 of 2 districts needs attention")
-    expect(page.locator("#flags")).to_contain_text("None of the 4 places has an alert of its own. Cleared: Vila Alta.")
+    expect(page.locator("#flags")).to_contain_text("None of the 4 places has an alert of its own. Cleared: Vila Alta (")
     growth = page.get_by_role("img", name="Map: Growth · District")
     expect(growth.locator("path[fill='var(--growing)']")).to_have_count(2)
     expect(growth.locator(".pins text")).to_have_text("1")
@@ -153,3 +151,88 @@ def test_other_kinds_of_release_draw_every_place(open_bulletin, make_release, op
     for name in ("Aldeia", "North"):
         page.locator("#place-table").get_by_role("link", name=name).click()
         expect(page.get_by_role("img", name=f"{lead}: {name}").locator("svg")).to_be_visible()
+
+
+def test_a_phone_shows_at_once_whether_cases_are_growing(open_bulletin, make_release):
+    doubts = [Notice(code="few_releases", message="", values={}), Notice(code="espirito_santo", message="", values={})]
+    page = open_bulletin(make_release(notices=doubts, mode="backfill", title="Dengue"), width=390, language="pt")
+    growth = page.get_by_text("no conjunto: em crescimento, cerca de +27% por semana nas últimas quatro semanas")
+    expect(growth).to_be_in_viewport(ratio=1)
+    assert growth.bounding_box()["y"] < 300
+    page.get_by_role("link", name="São João").first.click()
+    expect(page.locator("#place-name")).to_have_text("Em detalhe: São João")
+    labels = page.locator("[aria-label]").evaluate_all("all => all.map(one => one.ariaLabel)")
+    assert len(labels) >= 8
+    assert [label for label in labels if not label.endswith((": São João", ": Total"))] == []
+
+
+@pytest.fixture(scope="module")
+def country(make_release):
+    sizes = {"Belém": 900, "Paragominas": 3, "Zero": 0, "Paraíso": 40, "=Japaratuba": 3} | {
+        f"Vila {n}": 60 for n in range(60)
+    }
+    states = ["Pará"] * 3 + ["Paraná"] * 62
+    towns = {
+        f"{n}": (name, state, np.full(6, size))
+        for n, ((name, size), state) in enumerate(zip(sizes.items(), states, strict=True), 10)
+    }
+    return make_release(towns, without=["draws", "fatality", "trend"])
+
+
+def test_the_table_keeps_one_area_and_gives_its_rows_to_a_spreadsheet(open_bulletin, country):
+    page = open_bulletin(country, language="pt", hide_below=5)
+    search = page.get_by_label("Buscar por nome ou código")
+    search.fill("Pará")
+    assert set(names_in_table(page)) == {"Pará", "Belém", "Paragominas", "Zero"}
+    search.fill("ra")
+    assert names_in_table(page) == []
+    search.fill("")
+    page.locator("#area").select_option(label="Pará")
+    page.get_by_role("button", name="Por 100 mil hab.").click()
+    assert names_in_table(page)[-1] == "Zero"
+
+    page.locator("#area").select_option(label="Paraná")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Baixar estas linhas").click()
+    rows = {
+        row["Local"]: row
+        for row in csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines(), delimiter=";")
+    }
+    assert len(rows) == 63
+    assert [rows["Vila 7"][name] for name in ("Área", "Estimativa", "Por 100 mil hab.", "Rt")] == [
+        "Paraná",
+        "60",
+        "120",
+        "1",
+    ]
+    assert (rows["Vila 7"]["Rt, limite inferior de 95%"], rows["'=Japaratuba"]["Estimativa"]) == ("0,9", "")
+
+
+def test_paper_gets_every_place_with_headings_and_the_tables_that_were_opened(open_bulletin, country):
+    page = open_bulletin(country)
+    page.locator("#lead-chart summary").click()
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert len(names_in_table(page)) == 68
+    expect(page.locator("#lead-chart details table")).to_be_visible()
+    expect(page.locator("#place-table thead button").first).to_be_hidden()
+    assert page.locator("#place-table thead th").first.inner_text() == "Place"
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert len(names_in_table(page)) == 12
+
+
+def test_back_returns_to_where_a_place_was_opened_from(open_bulletin, release, boundaries):
+    page = open_bulletin(release, geojson=boundaries)
+    for code, name in (("110003", "Porto Seco"), ("110004", "Aldeia")):
+        page.locator(f"#map path[data-place='{code}']").first.click()
+        expect(page.locator("#place-name")).to_have_text(f"In detail: {name}")
+    page.go_back()
+    expect(page.locator("#map")).to_be_focused()
+    expect(page.locator("#map")).to_be_in_viewport()
+    expect(page.locator("#place-name")).to_have_text("In detail: Total")
+
+    link = page.locator("#place-table").get_by_role("link", name="Vila Alta")
+    link.press("Enter")
+    expect(page.locator("#place")).to_be_focused()
+    page.go_back()
+    expect(link).to_be_focused()

@@ -68,7 +68,10 @@ def test_other_text_is_left_alone(text):
 
 def test_excel_cells_have_their_types(export):
     book = openpyxl.load_workbook(export("--to", "weekly.xlsx", "--region", "007"))
-    assert book.sheetnames == ["nowcast", "alerts", "rt", "thresholds", "trend", "fatality", "delay", "places", "about"]
+    assert book.sheetnames == [
+        *("nowcast", "alerts", "rt", "thresholds", "trend", "fatality", "delay", "places"),
+        *("year_to_date", "about"),
+    ]
     assert book["alerts"].cell(2, [cell.value for cell in book["alerts"][1]].index("act") + 1).value is False
     cells = {heading.value: cell for heading, cell in zip(book["nowcast"][1], book["nowcast"][2], strict=True)}
     assert [(cells[name].value, cells[name].data_type) for name in ("region", "name", "period_start", "median")] == [
@@ -82,6 +85,42 @@ def test_excel_cells_have_their_types(export):
 def test_a_place_is_chosen_by_its_name_or_with_its_check_digit(export, towns):
     path = export("--format", "nowcaster", "--region", towns["110002"][0].upper(), "--region", "1100049")
     assert set(pd.read_csv(path).region) == {110002, 110004}
+
+
+def test_an_areas_workbook_has_the_places_in_it(export):
+    assert set(pd.read_excel(export("--to", "s.xlsx", "--region", "South"), engine="calamine").name) == {
+        "South",
+        "Porto Seco",
+        "Aldeia",
+    }
+    towns = pd.read_csv(export("--region", "South", "--level", "region", "--decimal", "point"))
+    assert set(towns.name) == {"Porto Seco", "Aldeia"}
+
+
+def test_a_places_bulletin_has_the_releases_own_numbers(export, embedded):
+    whole = embedded(export("--to", "whole.html", "--hide-below", "5").read_text(encoding="utf-8"))
+    html = export("--format", "bulletin", "--region", "south", "--hide-below", "5").read_text(encoding="utf-8")
+    part = embedded(html)
+
+    assert part["places"].name.tolist() == ["South", "Porto Seco", "Aldeia"]
+    assert "São João" not in html
+    for chart in ("nowcast", "fatality", "rt", "ages", "alert"):
+        own, all_rows = (
+            data[chart].assign(place=data["places"].name.array[data[chart].place]) for data in (part, whole)
+        )
+        expected = all_rows[all_rows.place.isin(part["places"].name)]
+        assert (
+            len(own)
+            and own.astype("str").to_numpy().tolist() == expected.astype(own.dtypes).astype("str").to_numpy().tolist()
+        )
+
+
+def test_a_workbook_in_portuguese_has_no_english(export):
+    book = pd.read_excel(export("--to", "pt.xlsx", "--language", "pt"), sheet_name=None, engine="calamine")
+    alert = book["Alertas"].query("Local == 'São João' and `Faixa etária` == 'todas'").iloc[0]
+    assert alert[["Nível", "Crescimento", "Intensidade"]].tolist() == ["Localidade", "Em crescimento", "Alta"]
+    assert alert["Explicação"].startswith("Em crescimento, cerca de +58% por semana")
+    assert [name for sheet, table in book.items() for name in (sheet, *table) if not name[0].isupper()] == []
 
 
 def test_nowcaster_columns(export):
@@ -155,6 +194,7 @@ def test_a_release_of_the_first_format_still_exports(tmp_path, form):
         ("--format excel --samples 5", "does not apply"),
         ("--as-of 02/01/2021", "YYYY-MM-DD"),
         ("--region Nowhere", "a code or a name"),
+        ("--format bulletin --region North --region South", "Give one --region"),
         ("--level state", "total, district, region"),
         ("--to as_of=2021-01-02/nowcast.csv", "inside a release"),
         ("--to old.csv/new.csv", "cannot be written"),

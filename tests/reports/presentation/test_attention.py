@@ -9,21 +9,27 @@ import pytest
 
 from nowflow.reports import render_bulletin
 from nowflow.reports.exports.files import excerpt_of
+from nowflow.reports.presentation.attention import finding_of
 from nowflow.reports.presentation.places import area_in
+from nowflow.reports.presentation.wording import Wording
 from nowflow.schemas.errors import InputError
+from nowflow.schemas.settings.report import ReportSettings
 from nowflow.sources.places.areas import BRAZIL, Area
 from nowflow.sources.systems.captions import title_of
-from nowflow.tasks.messages.headline import alerts_table, headline_text
+from nowflow.tasks.messages.headline import acting_in, headline_text
 from nowflow.tasks.messages.webhook import release_message
 
 RISING, FLAT = np.geomspace(10, 1500, 12).round(-1), np.full(12, 20)
 
 
-def told(release, previous=None):
-    html = render_bulletin(release, previous_alerts=previous)
+def told(release, previous=None, language="en"):
+    html = render_bulletin(release, ReportSettings(language=language), previous_alerts=previous)
     body = re.search(r'<section id="answer".*?<section id="place"', html, re.DOTALL)[0]
     bulletin = re.sub(r" (?=[,.])", "", " ".join(re.sub(r"<[^>]+>", " ", body).split()))
-    return bulletin, headline_text(release, previous), release_message(release, previous, None)
+    words = Wording(language)
+    finding = finding_of(release, previous, words)
+    message = release_message(release.manifest, finding, words, previous is not None)
+    return bulletin, headline_text(release, finding, words), message
 
 
 def with_alerts(release, rows, **values):
@@ -48,10 +54,10 @@ def test_all_three_count_the_leading_level(release, previous_alerts):
     bulletin, terminal, message = told(release, previous_alerts)
     assert bulletin.startswith("1 of 4 places needs attention Since the bulletin of 26 Dec 2020: 1 new alert, and 1 cl")
     assert "Places to act on: 1 of 4 places.\n  São João (new): " in terminal
-    assert "other levels: 1 of 2 districts.\nCleared since the last release: Vila Alta.\n" in terminal
+    assert "other levels: 1 of 2 districts.\nCleared since the last release: Vila Alta (no sign of growth" in terminal
     assert (message["alerts"], message["new"], message["cleared"]) == (1, 1, 1)
-    assert "Places to act on: 1 of 4 places. Cleared: 1." in message["text"]
-    assert alerts_table(release, previous_alerts).name.tolist() == ["São João"]
+    assert "Places to act on: 1 of 4 places. Cleared: 1, Vila Alta (no sign of growth" in message["text"]
+    assert [place.name for place in acting_in(finding_of(release, previous_alerts, Wording("en")))] == ["São João"]
 
 
 def test_one_area_is_told_once_and_named_as_in_the_title(brazilian):
@@ -60,7 +66,7 @@ def test_one_area_is_told_once_and_named_as_in_the_title(brazilian):
     bulletin, terminal, message = told(release, before)
     assert bulletin.startswith("1 of 2 municipalities needs attention")
     assert "Rondônia: an estimated" in bulletin
-    assert re.findall(r"^ *(.*): From", terminal, re.MULTILINE) == ["Town 110020", "Rondônia"]
+    assert re.findall(r"^ *(.*?): Growing", terminal, re.MULTILINE) == ["Town 110020", "Rondônia"]
     assert (message["alerts"], message["new"], message["cleared"]) == (1, 0, 1)
 
 
@@ -71,7 +77,7 @@ def test_a_level_of_one_place_is_told_only_if_no_other_name_has_its_alert(brazil
     before = with_alerts(release, "level != 'region'", act=True, ground="growing").tables["alerts"]
     assert "of 1 " not in told(release, before)[0]
     bulletin, terminal, _ = told(with_alerts(release, "region in ['RO', 'total']", act=True, ground="growing"))
-    assert bulletin.startswith("Attention: cases are growing None of the 2 municipalities")
+    assert bulletin.startswith("Attention: cases have grown over the last four weeks None of the 2 municipalities")
     assert "Places to act on: the whole area.\n  Rondônia: " in terminal
     bulletin, terminal, _ = told(with_alerts(release, "region == 'RO'", act=True, ground="growing"))
     assert bulletin.startswith("Rondônia needs attention")
@@ -91,7 +97,7 @@ def test_larger_areas_lead_where_the_finer_alerts_hold_little_of_the_excess(braz
 
 def test_a_level_with_only_cleared_places_claims_no_alerts(make_release, towns, previous_alerts):
     calm = make_release({code: (name, district, FLAT) for code, (name, district, _) in towns.items()})
-    assert "No alert in the 2 districts Cleared: North." in told(calm, previous_alerts)[0]
+    assert "No alert in the 2 districts Cleared: North (no sign of growth" in told(calm, previous_alerts)[0]
 
 
 def test_a_single_place_is_its_own_alert(make_release, towns):
@@ -122,3 +128,69 @@ def test_places_and_levels_are_chosen_by_the_bulletins_words(brazilian):
         assert chosen(levels=[level]) == ["110020", "110004", "350010"]
     with pytest.raises(InputError, match="such as: Rondônia"):
         chosen(regions=["Rondona"])
+
+
+@pytest.mark.parametrize(
+    "facts",
+    [
+        {"reporting": "silent", "growth": "unknown"},
+        {"reporting": "late", "growth": "unknown"},
+        {"reporting": "late", "growth": "falling"},
+    ],
+)
+def test_a_place_without_reports_is_to_be_called_and_keeps_its_alert(release, previous_alerts, embedded, facts):
+    release = with_alerts(release, "region in ['110002', '110003']", **facts)
+    state = {"silent": "reports have stopped", "late": "reports are late"}[facts["reporting"]]
+
+    bulletin, terminal, message = told(release, previous_alerts)
+
+    assert bulletin.startswith("2 of 4 places need attention Since the bulletin of 26 Dec 2020: 1 new alert, and none")
+    assert f"Places to call: Vila Alta ({state}), Porto Seco ({state})." in bulletin
+    assert re.search(f"Where to act first .* Vila Alta .* Its earlier alert stands, because {state}", bulletin)
+    for text in (terminal, message["text"]):
+        assert "Places to call, whose reports are late or missing: Vila Alta, Porto Seco." in text
+    assert "\n  Vila Alta: Its earlier alert stands" in terminal
+    assert (message["alerts"], message["new"], message["cleared"]) == (2, 1, 0)
+    assert [place["name"] for place in message["to_call"]] == ["Vila Alta", "Porto Seco"]
+    exported = excerpt_of(release, levels=["region"], previous_alerts=previous_alerts).rows("alerts").query("act")
+    assert exported.name.tolist() == ["São João", "Vila Alta"]
+    assert exported.reason.iloc[1].startswith("Its earlier alert stands")
+    data = embedded(render_bulletin(release, previous_alerts=previous_alerts))
+    place = data["places"].query("name == 'Porto Seco'").iloc[0]
+    assert (place.growth, place[["rt", "intensity"]].isna().all()) == ("unknown", True)
+    assert place.name not in set(data["rt"].place)
+    assert not re.search("fall|baseline", data["alert"].query(f"place == {place.name}").reason.iloc[0])
+
+
+def test_there_is_no_all_clear_while_a_place_has_not_reported(make_release, towns):
+    calm = make_release({code: (name, district, FLAT) for code, (name, district, _) in towns.items()})
+    one = with_alerts(calm, "region == '110003'", reporting="silent", growth="unknown")
+    assert told(one)[0].startswith("No alert, but 1 place cannot be judged")
+    bulletin, terminal, _ = told(with_alerts(calm, "cases > 0", reporting="late", growth="unknown"))
+    assert bulletin.startswith("Reports are late or missing, so growth over the last four weeks is unknown")
+    assert "late or missing: Total, District North, District South, São João, Vila Alta and 2 more." in terminal
+
+
+@pytest.mark.parametrize(
+    ("ground", "growth", "why"),
+    [
+        ("growing", "falling", "cases have probably fallen over the last four weeks"),
+        ("growing", "few_cases", "too few cases to judge"),
+        ("intense", "no_growth", "its intensity is no longer rated high"),
+        ("intense", "falling", "cases have probably fallen over the last four weeks"),
+        ("above_threshold", "no_growth", "no longer surely above the threshold"),
+    ],
+)
+def test_every_alert_that_clears_says_why(release, previous_alerts, ground, growth, why):
+    before = previous_alerts.assign(ground=previous_alerts.ground.mask(previous_alerts.act, ground))
+    bulletin, terminal, message = told(with_alerts(release, "region == '110002'", growth=growth), before)
+    assert all(f"Vila Alta ({why})" in text for text in (bulletin, terminal, message["text"]))
+
+
+def test_the_terminal_and_the_webhook_speak_portuguese(release, previous_alerts):
+    _, terminal, message = told(release, previous_alerts, "pt")
+    assert terminal.startswith("Dengue, até 02/01/2021\nLocais em alerta: 1 de 4 localidades.\n  São João (novo): Em c")
+    assert "Letalidade, semana de 27/12/2020: 12,5% (10,0% a 15,0%)" in terminal
+    assert "Alertas novos: São João." in message["text"]
+    assert "com 1.500 casos semanais contra 257 quatro semanas antes" in message["new_alerts"][0]["reason"]
+    assert not re.search(r"\b(the|of|to|and|week|cases|read|fit)\b", f"{terminal} {message['text']}")

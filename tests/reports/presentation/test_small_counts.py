@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from nowflow.reports import render_bulletin
+from nowflow.reports.exports.files import excerpt_of
 from nowflow.reports.presentation.caveats import check_text, notice_text
 from nowflow.reports.presentation.small_counts import hide_small_counts
 from nowflow.reports.presentation.wording import Wording
@@ -83,17 +84,19 @@ def test_whatever_follows_from_a_hidden_count_goes_with_it(sparse):
 def test_alerts_stay_but_nothing_in_the_signals_leads_back_to_a_hidden_count(make_release):
     jump, trickle = np.array([0] * 6 + [3, 0, 0, 20, 40, 80]), np.array([0] * 11 + [3])
     towns = {"jump": jump, "twin": jump, "trickle": trickle, "drip": trickle, "city": np.full(12, 200)}
-    tables = make_release({name: (name, "X", counts) for name, counts in towns.items()}).tables
-    safe = hide_small_counts(tables, 5)
+    release = make_release({name: (name, "X", counts) for name, counts in towns.items()})
+    tables, safe = release.tables, hide_small_counts(release.tables, 5)
     assert safe["alerts"][["act", "ground", "growing"]].equals(tables["alerts"][["act", "ground", "growing"]])
 
     alerts, rt, thresholds = (safe[name].set_index("region") for name in ("alerts", "rt", "thresholds"))
+    reasons = excerpt_of(release, 5).rows("alerts").set_index("region").reason
+    assert not alerts.reason.any()
     assert alerts.loc["jump", ["cases_before", "excess", "growth_rate"]].isna().all()
-    assert alerts.reason["jump"].startswith("Growing (probability 98%).")
+    assert reasons["jump"].startswith("Growing over the last four weeks (probability 98%).")
     assert alerts.loc["trickle", ["cases", "intensity", "p_baseline", "above_usual", "p_growing"]].isna().all()
     assert alerts.growth["trickle"] == "hidden"
-    assert not re.search(r"\d|few", alerts.reason["trickle"])
-    assert (alerts.reason["city"], alerts.cases["city"]) == ("From 200 to 200 cases.", 200)
+    assert not re.search(r"\d|few", reasons["trickle"])
+    assert alerts.cases["city"] == 200
     assert rt.rt["jump"].isna().all()
     assert rt.status["trickle"].tolist() == ["few_cases", "hidden", "hidden", "hidden"]
     assert rt.rt["city"].notna().all()
@@ -106,7 +109,7 @@ def test_a_hidden_excess_keeps_its_place_in_the_ranking(make_release, embedded):
     towns = {"a": np.arange(1, 13) * 50, "b": jump, "c": jump * 3 // 2}
     release = make_release({name: (name, "X", counts) for name, counts in towns.items()})
     places = embedded(render_bulletin(release, ReportSettings(hide_below=5)))["places"].set_index("name")
-    assert places["rank"].dropna().to_dict() == {"X": 1, "c": 1, "b": 2, "a": 3}
+    assert places["rank"].dropna().to_dict() == {"c": 1, "b": 2, "a": 3}
     assert places.excess[["b", "c"]].isna().all()
 
 
@@ -124,19 +127,24 @@ def test_the_page_is_the_same_whatever_the_hidden_counts_are(make_release, towns
         tables = make_release({**towns, **small}).tables
         return tables, render_bulletin(make_release({**towns, **small}), ReportSettings(hide_below=5))
 
-    threes, fours = np.array([3] * 9 + [0] * 3), np.array([3] * 4 + [4] + [3] * 4 + [0] * 3)
-    (tables, html), (swapped, other) = page(threes, fours), page(fours, threes)
+    # The sums of each week, and of each town's year, are shown, and so are the same in both.
+    early, late = (np.array([3 + (week == peak) for week in range(9)] + [0] * 3) for peak in (4, 5))
+    (tables, html), (swapped, other) = page(early, late), page(late, early)
     assert not tables["nowcast"].equals(swapped["nowcast"])
     assert html == other
 
 
 def test_earlier_releases_and_notices_hide_their_small_counts_too(make_release, past, embedded):
     notice = Notice(code="new", message="On 2021-01-03, 3 deaths had no date.", values={"count": 3})
-    html = render_bulletin(make_release(notices=[notice]), ReportSettings(hide_below=100), past)
+    known = Notice(code="undated_deaths", message="Three deaths had no date.", values={"count": 3})
+    of_places = Notice(code="fallbacks", message="3 series have a fallback.", values={"count": 3})
+    html = render_bulletin(make_release(notices=[notice, known, of_places]), ReportSettings(hide_below=100), past)
     earlier = embedded(html)["earlier"]
     assert len(earlier)
     assert not earlier.reported.between(1, 99).any()
-    assert "On 2021-01-03, &lt;100 deaths had no date." in html
+    assert "deaths had no date" not in html
+    for text in ("A note on new is left out", "Deaths with no date: &lt;100.", "3 series have a fallback."):
+        assert text in html
 
 
 def test_a_share_in_a_notice_goes_with_its_hidden_count():
@@ -157,3 +165,13 @@ def test_a_check_that_counts_people_gives_no_figure():
     assert [said("passed", language, 5) for language in ("en", "pt")] == ["", ""]
     assert said("warned", "en", 5).startswith("Implausibly many")
     assert said("warned", "pt", None).startswith("A proporção de óbitos é alta demais")
+
+
+def test_the_year_less_its_shown_weeks_gives_no_hidden_week_away(make_release):
+    weeks = {"one_blank": [2] + [400] * 11, "other": [3] + [800] * 11, "many": [3, 2, 4] * 4, "also": [4, 3, 3] * 4}
+    towns = {code: (code, "AB"[code in ("many", "also")], np.array(counts)) for code, counts in weeks.items()}
+    safe = hide_small_counts(make_release(towns, without=["fatality"]).tables, 5)
+    year = safe["year_to_date"].set_index("region")
+    assert year.loc[["one_blank", "other"], ["reported", "median", "incidence", "last_year"]].isna().all(axis=None)
+    assert year.reported[["many", "also"]].notna().all()
+    assert not safe["thresholds"].last_year.between(1, 4).any()

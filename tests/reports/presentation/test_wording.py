@@ -8,7 +8,8 @@ from typing import get_args
 import pytest
 
 from nowflow.reports.presentation.caveats import notice_text
-from nowflow.reports.presentation.wording import Wording, phrases_of, week_number
+from nowflow.reports.presentation.wording import Wording, phrases_of
+from nowflow.schemas.epi_weeks import week_number
 from nowflow.schemas.errors import Notice
 from nowflow.schemas.settings.gate import Check
 from nowflow.schemas.tables.fatality import FATALITY_STATUSES
@@ -73,11 +74,22 @@ def test_a_probability_is_never_rounded_up():
 
 def test_portuguese_has_every_phrase_with_the_same_values():
     english, portuguese = phrases_of("en"), phrases_of("pt")
-    assert set(english) <= set(portuguese)
-    assert [key for key in english if names(english[key]) != names(portuguese[key])] == [
-        "format.date",
-        "format.short_date",
-    ]
+    shared = [key for key in english if not key.startswith("small.")]  # Portuguese notices are made from values anyway
+    assert [key for key in shared if key not in portuguese or names(english[key]) != names(portuguese[key])] == []
+
+
+def test_plurals_follow_each_language():
+    said = [Wording("pt")("answer.notices", count=count).split()[2] for count in (1, 2)]
+    assert said == ["observação", "observações"]
+    assert [Wording("en")("message.age", count=n, day="2021-01-02")[-9:] for n in (0, 1)] == ["days old.", " day old."]
+
+
+def test_every_rewording_is_of_a_notice_and_uses_only_its_values():
+    notices = dict(english_notices())
+    for key, text in phrases_of("en").items():
+        kind, _, code = key.partition(".")
+        if kind in ("doubt", "aside", "small") and not code.startswith("check."):
+            assert names(text) <= notices[code], key
 
 
 def test_every_status_trend_check_and_exclusion_is_explained():
@@ -87,6 +99,8 @@ def test_every_status_trend_check_and_exclusion_is_explained():
         *(f"check.{check}.name" for check in get_args(Check)),
         *(f"excluded.{reason}" for reason in REASONS if reason != "used"),
         *(key for code in GROWTH_CODES for key in (f"growth.{code}.name", f"verdict.{code}")),
+        *(f"cleared.{code}" for code in GROWTH_CODES if code != "unknown"),
+        *(f"doubt.check.{check}" for check in get_args(Check)),
         *(f"verdict.act.{ground}" for ground in GROUNDS),
         *(f"ground.{ground}" for ground in GROUNDS if ground != "growing"),
         *(f"rt.{status}" for status in RT_STATUSES if status != "estimated"),
@@ -100,7 +114,9 @@ def test_every_status_trend_check_and_exclusion_is_explained():
 
 def test_every_notice_has_its_portuguese_wording():
     english = dict(english_notices())
-    portuguese = {key.removeprefix("notice."): text for key, text in phrases_of("pt").items() if "notice." in key}
+    portuguese = {
+        key.removeprefix("notice."): text for key, text in phrases_of("pt").items() if key.startswith("notice.")
+    }
     assert set(english) == set(portuguese)
     assert len(english) == len(list(english_notices())), "two notices share a code"
     assert [code for code in english if not names(portuguese[code]) <= english[code]] == []
@@ -119,4 +135,5 @@ def test_the_values_of_a_notice_are_translated_too():
 
     assert "(segunda-feira, sábado)" in said("learned_cycle", weekdays="monday, saturday")
     assert "em 05/03/2022, 12/03/2022." in said("outage", dates="2022-03-05, 2022-03-12", timestep="week")
+    assert said("unmatched_regions", file="a.csv", count=11, codes="1, 2 and others").endswith("1, 2 e outros.")
     assert "(15 semanas)" in said("many_late", share=0.12, max_delay=15, timestep="week")
