@@ -4,12 +4,19 @@ import importlib
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
+from datetime import timedelta
 from pathlib import Path
 
+import duckdb
 import pytest
 
 from nowflow.cli.parser import parse_arguments
+from nowflow.schemas.release import Release
 from nowflow.schemas.settings import KEYS
+from nowflow.storage import read_manifest, read_release, read_table
+from nowflow.storage.writing import write_release
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -60,3 +67,34 @@ def test_the_public_names_are_those_listed():
     assert len(rows) > 5
     for module, names in rows:
         assert set(re.findall(r"`(\w+)`", names)) == set(importlib.import_module(module).__all__)
+
+
+@pytest.fixture
+def said(tmp_path, monkeypatch):
+    """The total's last estimate in a release of the first format, and in one of today's a week later."""
+    shutil.copytree(ROOT / "tests" / "storage" / "format_1", tmp_path / "releases")
+    stored = read_release(ROOT / "tests" / "storage" / "format_2" / "weekly", tables=["nowcast"])
+    day = stored.manifest.as_of + timedelta(weeks=1)
+    manifest = stored.manifest.model_copy(
+        update={"as_of": day, "definition": read_manifest(tmp_path / "releases").definition}
+    )
+    write_release(tmp_path / "releases", Release(manifest, {"nowcast": stored.tables["nowcast"].assign(as_of=day)}), "")
+    monkeypatch.chdir(tmp_path)
+    medians = read_table("releases").query("level == 'total' and age_group == 'all' and horizon == 0")["median"]
+    assert len(medians) > 1
+    return medians.tolist()
+
+
+def test_the_dashboards_guide_reads_every_format_with_duckdb_and_pyarrow(said):
+    (query,), (code,), names = blocks("dashboards.md", "sql"), blocks("dashboards.md", "py"), {}
+    exec(code, names)
+    assert duckdb.sql(query).df()["median"].tolist() == names["said"]["median"].tolist() == said
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not on PATH")
+def test_the_dashboards_guide_reads_every_format_with_r(said):
+    Path("guide.R").write_text(*blocks("dashboards.md", "r"))
+    ran = subprocess.run(["Rscript", "guide.R"], capture_output=True, text=True)
+    if "there is no package called" in ran.stderr:
+        pytest.skip("R lacks arrow or dplyr")
+    assert list(map(float, ran.stdout.split()[1:])) == said, ran.stderr
