@@ -1,11 +1,12 @@
 """`nowflow check`: what was understood of a source."""
 
 import json
-import re
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
+
+import pandas as pd
 
 from ..quality.plausibility import absurdities
 from ..schemas.figures import Figures
@@ -14,9 +15,13 @@ from ..schemas.settings import Settings
 from ..schemas.tables.inputs import REGIONS, UNKNOWN
 from ..sources.cleaning.records import FAULTS
 from ..sources.extracts.account import Account
+from ..sources.formats.tables import TableSummary
+from ..sources.notices import listing
+from ..sources.places.municipalities import is_only_a_state
 from ..sources.reader import survey_source
+from ..sources.seasons.places import with_matched_regions
 from ..sources.source import Source
-from ..sources.systems.municipalities import is_only_a_state
+from ..sources.systems.filters import Junction
 from ..sources.systems.presets import PRESETS
 
 _SET_ASIDE = {
@@ -39,7 +44,13 @@ def check(settings: Settings, as_json: bool) -> None:
         for note in _notes(account, settings):
             print(note, file=sys.stderr)
         return
-    parts = _files(source), _columns(source), _rows(source, account), _contents(source, account)
+    parts: tuple[Iterable[str], ...] = (
+        _files(source.tables),
+        _columns(source),
+        _rows(source, account),
+        _contents(source, account),
+    )
+    parts += tuple(_companions(source, account))
     print("\n\n".join("\n".join(part) for part in parts))
     if account.figures and account.cases > 0:
         print("\n".join(["", *_figures(account.figures, account.as_of)]))
@@ -62,12 +73,18 @@ def _line(label: str, text: object) -> str:
     return f"{label:<24}{text}"
 
 
-def _files(source: Source) -> Iterator[str]:
-    for table in source.tables[:_LISTED_TABLES]:
+def _files(tables: Sequence[TableSummary]) -> Iterator[str]:
+    for table in tables[:_LISTED_TABLES]:
         order = f", dates {_DATE_ORDERS[table.date_order]}" if table.date_order else ""
         yield f"{table.name}: {plural(table.rows, 'row')} ({table.form}{order})"
-    if len(source.tables) > _LISTED_TABLES:
-        yield f"and {plural(len(source.tables) - _LISTED_TABLES, 'more file')}"
+    if len(tables) > _LISTED_TABLES:
+        yield f"and {plural(len(tables) - _LISTED_TABLES, 'more file')}"
+
+
+def _roles(tables: Sequence[TableSummary]) -> Iterator[str]:
+    for role in dict.fromkeys(role for table in tables for role in table.columns):
+        names = dict.fromkeys(table.columns[role] for table in tables if role in table.columns)
+        yield _line(f"  {role.replace('_', ' ')}", " or ".join(names))
 
 
 def _columns(source: Source) -> Iterator[str]:
@@ -82,21 +99,14 @@ def _columns(source: Source) -> Iterator[str]:
     yield _line("Read as", ", ".join(filter(None, (_KINDS.get(source.kind), rows))))
     title = PRESETS[source.definition["preset"]].title
     yield _line("Preset", title if source.subject.is_certain else "SIVEP-Gripe or SINAN, which share these columns")
-    for role in roles:
-        names = dict.fromkeys(table.columns[role] for table in source.tables if role in table.columns)
-        yield _line(f"  {role.replace('_', ' ')}", " or ".join(names))
-    if "filter" in source.definition:
-        yield _line("Filter", _bracketed(source.definition["filter"]))
+    yield from _roles(source.tables)
+    if clauses := tuple(sorted(source.clauses, key=str)):
+        yield _line("Filter", Junction("and", clauses) if len(clauses) > 1 else clauses[0])
     if "area" in source.definition:
-        yield _line("Residents of", source.definition["area"])
+        by_notification = any(notice.code == "place_of_notification" for notice in source.notices)
+        yield _line("Notified in" if by_notification else "Residents of", source.definition["area"])
     if source.definition["event"] == "death":
         yield _line("Counted", "deaths, by date of death")
-
-
-def _bracketed(definition: str) -> str:
-    """The definition itself identifies a folder's releases, so it must stay as it is."""
-    clauses = re.split(r" and (?=\w+!?=)", definition)
-    return " and ".join(f"({one})" if len(clauses) > 1 and re.search(r" or \w+!?=", one) else one for one in clauses)
 
 
 def _rows(source: Source, account: Account) -> Iterator[str]:
@@ -130,12 +140,43 @@ def _contents(source: Source, account: Account) -> Iterator[str]:
     if account.last_report:
         yield _line("Last report", f"{account.last_report} ({_how_long_ago(account.last_report)})")
     yield _line("As of", account.as_of)
-    if (history := account.history) is not None:
-        first, last = (day.date() for day in history["period_start"].agg(["min", "max"]))
-        places = history["region"].nunique()
-        yield _line(
-            "History", f"{history['count'].sum():,} cases in {places:,} place{'s' * (places > 1)}, {first} to {last}"
-        )
+
+
+def _companions(source: Source, account: Account) -> Iterator[list[str]]:
+    """What was understood of each table that came with the source, and the figure that would show a misread."""
+    seasons, regions = source.seasons, account.regions.table
+    if source.listed_regions and regions is not None:
+        people = regions["population"].dropna() if "population" in regions else []
+        found = f"{sum(people):,.0f} people in {plural(len(people), 'region')}" if len(people) else "no populations"
+        yield _companion("Table of regions", found, [source.listed_regions.summary])
+    if seasons.history:
+        yield _companion("History", _span_of(account.history), seasons.history.tables) + _years(account.history)
+    if seasons.thresholds is not None and seasons.thresholds_table:
+        rows = with_matched_regions(seasons.thresholds, account.regions)
+        units = rows["unit"].fillna("cases").unique() if "unit" in rows else ["cases"]
+        found = f"for {listing(set(rows['region']))}, in {' and '.join(units)}"
+        lowest, highest = rows["epidemic"].agg(["min", "max"])
+        spread = _line("  epidemic above", f"{lowest:,g}" + f" to {highest:,g}" * bool(highest > lowest))
+        yield [*_companion("Thresholds", found, [seasons.thresholds_table]), spread]
+
+
+def _companion(label: str, found: str, tables: Sequence[TableSummary]) -> list[str]:
+    return [_line(label, found), *(f"  {line}" for line in _files(tables)), *_roles(tables)]
+
+
+def _span_of(history: pd.DataFrame | None) -> str:
+    if history is None:
+        return "no week of it is used"
+    first, last = (day.date() for day in history["period_start"].agg(["min", "max"]))
+    places = set(history["region"])
+    return f"{history['count'].sum():,} cases in {plural(len(places), 'place')} ({listing(places)}), {first} to {last}"
+
+
+def _years(history: pd.DataFrame | None) -> list[str]:
+    if history is None:
+        return []
+    by_year = history["count"].groupby((history["period_start"] + timedelta(days=3)).dt.year).sum()
+    return [_line("  cases by year", "; ".join(f"{year}: {cases:,}" for year, cases in by_year.items()))]
 
 
 def _figures(figures: Figures, as_of: date) -> Iterator[str]:

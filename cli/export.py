@@ -16,9 +16,8 @@ _FORMATS_OF = {
     "samples": ("hubverse",),
     "target": ("hubverse",),
     "hub": ("hubverse",),
-    "level": ("csv", "excel", "hubverse", "nowcaster"),
-    "region": ("csv", "excel", "hubverse", "nowcaster"),
-    **dict.fromkeys(("language", "title", "geojson", "geojson_key"), ("bulletin",)),
+    "language": ("bulletin", "excel", "csv"),
+    **dict.fromkeys(("title", "geojson", "geojson_key"), ("bulletin",)),
 }
 
 
@@ -32,13 +31,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--to", type=Path, default=Path(), metavar="PATH", help="A file, or a folder. By default the current folder.")
     add("--hide-below", type=int, metavar="N", help="Hide counts from 1 to N - 1; 0 shows all. By default as released.")
     add("--level", action="append", help="Keep only this level, such as state or municipality. May be repeated.")
-    add("--region", action="append", metavar="CODE", help="Keep only this place, by code or name. May be repeated.")
+    add("--region", action="append", metavar="CODE", help="A place, by code or name. excel, bulletin: with its parts.")
     add("--table", metavar="NAME", help="csv: the table. By default nowcast.")
     add("--decimal", choices=("comma", "point"), help="csv: comma, for Brazilian Excel, is the default.")
     add("--samples", type=int, metavar="N", help="hubverse: draws to include. By default 100, if the release has them.")
     add("--target", metavar="TEXT", help="hubverse: the target's name. By default 'wk inc cases' or 'day inc cases'.")
     add("--hub", type=Path, metavar="PATH", help="hubverse: the hub's folder or tasks.json, for its columns and types.")
-    add("--language", choices=get_args(Language), help="bulletin: its language. By default as released.")
+    add("--language", choices=get_args(Language), help="bulletin, excel, csv: the language. By default as released.")
     add("--title", metavar="TEXT", help="bulletin: its heading. By default as released.")
     add("--geojson", type=Path, metavar="FILE", help="bulletin: boundaries for the map. By default as released.")
     add("--geojson-key", metavar="NAME", help="bulletin: the GeoJSON property that holds the region's code.")
@@ -46,24 +45,29 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def export(args: Namespace) -> None:
     from ..reports.exports import files as exports
-    from ..schemas.tables.keys import REGION_LEVEL
-    from ..sources.places.kept import kept_boundaries
     from ..storage import read_release
     from ..storage.local_paths import settings_with_paths
-    from ..storage.reading import read_past_nowcasts, read_previous_alerts
+    from ..storage.reading import read_previous_alerts
 
     form = _format(args)
     out, as_of, configured = _source(args)
     release = read_release(out, as_of, _tables_needed(form, args))
     settings = _report_settings(settings_with_paths(out, release.manifest) | configured, args)
     if form == "bulletin":
-        day, places = release.manifest.as_of, release.tables["places"]
-        if not settings.geojson and (kept := kept_boundaries(places.region[places.level == REGION_LEVEL])):
-            settings = settings.model_copy(update={"geojson": kept, "geojson_key": None})
-        earlier = read_past_nowcasts(out, day), read_previous_alerts(out, day)
-        path = exports.export_bulletin(release, args.to, settings, *earlier)
+        from ..tasks.running.bulletins import bulletin_of
+
+        bulletin = bulletin_of(release, out, settings)
+        place = bulletin.find(args.region[0], args.level or []) if args.region else None
+        path = exports.export_bulletin(bulletin, args.to, place)
     else:
-        excerpt = exports.excerpt_of(release, settings.hide_below, args.level or (), args.region or ())
+        choice = settings.hide_below, args.level or (), args.region or ()
+        excerpt = exports.excerpt_of(
+            release,
+            *choice,
+            language=settings.language,
+            whole_areas=form == "excel",
+            previous_alerts=read_previous_alerts(out, release.manifest.as_of),
+        )
         if form == "csv":
             table = args.table or ("nowcast" if len(release.tables.get("nowcast", ())) else "fatality")
             path = exports.export_csv(excerpt, args.to, table, "." if args.decimal == "point" else ",")
@@ -92,6 +96,8 @@ def _format(args: Namespace) -> str:
         if getattr(args, option) is not None and form not in formats:
             flag = f"--{option.replace('_', '-')}"
             raise InputError(f"{flag} does not apply to the {form} format. Remove it, or use --format {formats[0]}.")
+    if form == "bulletin" and (len(args.region or ()) > 1 or (args.level and not args.region)):
+        raise InputError("A bulletin is of one place and all below it. Give one --region, with its --level if need be.")
     for flag, value in (("--samples", args.samples), ("--hide-below", args.hide_below)):
         if value is not None and value < 0:
             raise InputError(f"{flag} is {value}. Give 0 or more.")
@@ -113,9 +119,9 @@ def _source(args: Namespace) -> tuple[Path, date | str | None, dict[str, Any]]:
 
 def _tables_needed(form: str, args: Namespace) -> list[str]:
     """Hiding needs the nowcast and the places whatever is exported. The large tables are read only when used."""
-    signals = ["alerts", "rt", "thresholds"]
+    signals = ["alerts", "rt", "thresholds", "year_to_date"]
     own = {
-        "csv": [args.table] if args.table else [],
+        "csv": signals if args.table in signals else [args.table] if args.table else [],
         "excel": signals,
         "bulletin": ["triangle", *signals],
         "hubverse": ["draws"],

@@ -1,7 +1,7 @@
 """Flags, generated from the settings."""
 
 import argparse
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
 from types import UnionType
@@ -26,15 +26,26 @@ class _NameOrDates(argparse.Action):
         setattr(namespace, self.dest, [*earlier, *_split(text)] if are_dates else text)
 
 
-def add_flags(parser: argparse.ArgumentParser, title: str, group: type[BaseModel], *, shown: bool = True) -> None:
-    """A flag that is not given leaves no value, so that the settings file's stands."""
+def add_flags(
+    parser: argparse.ArgumentParser,
+    title: str,
+    group: type[BaseModel],
+    *,
+    shown: bool = True,
+    several: Sequence[str] = (),
+) -> None:
+    """A flag that is not given leaves no value, so that the settings file's stands. Those in `several` give lists."""
     section = parser.add_argument_group(title)
     for name, field in group.model_fields.items():
         if (key := field.alias or name) != "files":
             text = _help(field) if shown else argparse.SUPPRESS
-            section.add_argument(
-                flag_of(key), dest=key, default=argparse.SUPPRESS, help=text, **_form(field.annotation)
-            )
+            form = _form(field.annotation)
+            if key in several:
+                text, form = (
+                    f"{text} Give several, with commas, for a file each.",
+                    form | {"action": "extend", "type": _split},
+                )
+            section.add_argument(flag_of(key), dest=key, default=argparse.SUPPRESS, help=text, **form)
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..schemas.errors import InputError
 from ..schemas.plurals import plural
-from ..schemas.settings import KEYS, SETTINGS_FILE, Settings
+from ..schemas.settings import KEYS, SETTINGS_FILE, Settings, load_settings, name_from
 from ..schemas.settings.portal import PortalSettings
 from ..schemas.settings.source import SourceSettings
 from ..sources.cleaning.roles import FLAGGED_ROLES, OUTCOME_ROLES
@@ -35,16 +35,54 @@ _SUGGESTED: dict[str, dict[str, Any]] = {
         "max_delay": 15,
         "forecast": None,
         "schedule": None,
+        "hide_below": 5,
+        "site_url": "https://example.org/bulletins",
     },
 }
-_FOR_A_DATASET = {"state": ["MG"], "municipality": "3106200", "age_groups": "si-pni"}
+_FOR_A_DATASET = {"state": ["MG"], "municipality": "3106200", "history_years": None, "age_groups": "si-pni"}
 _SOURCE_KEYS = {*PortalSettings.model_fields, *SourceSettings.model_fields}
 
 
-def init(settings: Settings, destination: Path | None) -> None:
-    destination = destination or SETTINGS_FILE
-    if destination.exists():
-        raise InputError(f"{destination} exists already. Edit it, or name another file with --config.")
+def init(given: dict[str, Any], destination: Path | None) -> None:
+    """`given` are the flags, in which `dataset` is a list. Each of several gets a file, and they share one site."""
+    datasets = list(dict.fromkeys(given.get("dataset") or [None]))
+    if len(datasets) == 1:
+        plans = {destination or SETTINGS_FILE: given | {"dataset": datasets[0]}}
+    elif clash := next((key for key in ("name", "title") if key in given), destination and "config"):
+        raise InputError(f"--{clash} cannot serve several datasets. Leave it out, and edit each one's file afterwards.")
+    else:
+        outs = {name: {"out": Path(given["out"]) / name} if "out" in given else {} for name in datasets}
+        plans = {Path(f"{name}.toml"): given | {"dataset": name} | outs[name] for name in datasets}
+    files = {path: load_settings(**_own_folders(path, values) | values) for path, values in plans.items()}
+    for path in files:
+        if path.exists():
+            raise InputError(f"{path} exists already. Edit it, or name another file with --config.")
+    for path, settings in files.items():
+        _write(settings, path)
+    if datasets[0]:
+        first, *others = files
+        flag = "" if first == SETTINGS_FILE else f" --config {first}"
+        served = " ".join(["nowflow serve", *(map(str, files) if flag else ())])
+        checked = f"checks {'the first' if others else 'them'}"
+        print(f"`nowflow check{flag}` downloads and {checked}, and `{served}` publishes now and every week.")
+        if (settings := files[first]).history_years and not (settings.years or settings.history):
+            print(
+                f"To rate intensity, nowflow also downloads up to {plural(settings.history_years, 'earlier year')}"
+                " of national files, once. To decline, set history_years = 0."
+            )
+    if given.get("years"):
+        print("Note: years is set, so no later year will be read. For a weekly service, remove it from the file.")
+
+
+def _own_folders(destination: Path, values: dict[str, Any]) -> dict[str, Any]:
+    """Files side by side share the site, and each has its own releases."""
+    if destination.name == SETTINGS_FILE.name:
+        return {"name": values["dataset"] or name_from(destination), "site": destination.with_name("site")}
+    name = destination.stem
+    return {"name": name, "site": destination.with_name("site"), "out": destination.with_name(f"releases-{name}")}
+
+
+def _write(settings: Settings, destination: Path) -> None:
     if not settings.has_source:
         raise InputError("No source was given. Name a file, as in `nowflow init cases.csv`, or a --dataset.")
     states_named(settings.state)
@@ -64,11 +102,8 @@ def init(settings: Settings, destination: Path | None) -> None:
             f"of which {account.rows_used:,} {'is' if account.rows_used == 1 else 'are'} used."
         )
         print(f"Look it over, then run `nowflow check{flag}` and `nowflow run{flag}`.")
-        return
-    print(f"Wrote {destination} for the ministry's {settings.dataset} files.")
-    print(f"`nowflow check{flag}` downloads and checks them, and `nowflow serve{flag}` publishes every week.")
-    if settings.years:
-        print("Note: years is set, so no later year will be read. For a weekly service, remove it from the file.")
+    else:
+        print(f"Wrote {destination} for the ministry's {settings.dataset} files.")
 
 
 def _lines(settings: Settings, source: Source | None, folder: Path) -> Iterator[str]:

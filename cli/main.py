@@ -48,7 +48,7 @@ def _dispatch(arguments: argparse.Namespace) -> None:
         case "init":
             from .init import init
 
-            init(load_settings(**given_settings(arguments)), arguments.destination)
+            init(given_settings(arguments), arguments.destination)
         case "regions":
             from .regions import regions
 
@@ -64,7 +64,7 @@ def _dispatch(arguments: argparse.Namespace) -> None:
         case "serve":
             from .serve import serve
 
-            serve(arguments.configs + arguments.config or [SETTINGS_FILE], given_settings(arguments))
+            serve(arguments.configs + arguments.config, given_settings(arguments))
         case _:
             settings = _source_settings(arguments)
             if arguments.command == "backfill":

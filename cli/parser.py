@@ -14,6 +14,7 @@ from ..schemas.settings.operation import (
     EvaluationSettings,
     PublishSettings,
     ServeSettings,
+    SiteSettings,
 )
 from ..schemas.settings.portal import PortalSettings
 from ..schemas.settings.report import ReportSettings
@@ -105,7 +106,9 @@ def _add_source_commands(commands: dict[str, argparse.ArgumentParser]) -> None:
             )
         shown = name in ("run", "backfill")
         add_flags(command, "the release", PublishSettings)
-        add_flags(command, "the ministry's files, and Brazilian places", PortalSettings)
+        add_flags(command, "the site", SiteSettings)
+        several = ["dataset"] if name == "init" else []
+        add_flags(command, "the ministry's files, and Brazilian places", PortalSettings, several=several)
         add_flags(command, "reading the source", SourceSettings)
         add_flags(command, "the nowcast", NowcastSettings, shown=shown)
         add_flags(command, "Rt and alerts", SignalSettings, shown=shown)
@@ -117,7 +120,11 @@ def _add_source_commands(commands: dict[str, argparse.ArgumentParser]) -> None:
 def _add_serve(command: argparse.ArgumentParser) -> None:
     command.usage = "%(prog)s [SETTINGS ...] [flags]"
     command.add_argument(
-        "configs", nargs="*", type=Path, metavar="SETTINGS", help=f"A file for each source. Default: {SETTINGS_FILE}."
+        "configs",
+        nargs="*",
+        type=Path,
+        metavar="SETTINGS",
+        help="A file for each source. Default: those that init wrote here.",
     )
     command.add_argument(
         "--config", type=Path, action="append", default=[], metavar="PATH", help="The same, as a flag."

@@ -32,9 +32,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 def regions(arguments: argparse.Namespace) -> None:
     # The parser imports this module, and must stay quick.
     from ..sources.files.user_folders import regions_folder
+    from ..sources.ministry.ibge import API
+    from ..sources.ministry.regions import keep_regions
     from ..sources.places.areas import states_named
-    from ..sources.places.ibge import API
-    from ..sources.places.keeping import keep_regions
     from ..sources.places.kept import BOUNDARIES, HEALTH_REGIONS, NAMES, PARTS, kept_table
 
     given = {key: value for key in ("portal", "state") if (value := getattr(arguments, key))}

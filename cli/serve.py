@@ -4,16 +4,18 @@ import asyncio
 import os
 import re
 from collections.abc import Sequence
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from ..schemas.errors import InputError
-from ..schemas.settings import Settings, load_settings
+from ..schemas.settings import SETTINGS_FILE, Settings, load_settings, name_from
+from ..schemas.settings.portal import Dataset
 from .launch import quick_imports
 
 
 def serve(configs: Sequence[Path], overrides: dict[str, Any]) -> None:
+    configs = configs or _written_by_init()
     sources = [_source(config, overrides) for config in configs]
     _require_apart(sources, configs)
     host, port = (_shared(key, sources) for key in ("host", "port"))
@@ -27,32 +29,53 @@ def serve(configs: Sequence[Path], overrides: dict[str, Any]) -> None:
         if settings.evaluation_schedule != "none":
             require_cron("evaluation_schedule", settings.evaluation_schedule)
     configured = configured_server()
-    with nullcontext(configured) if configured else lasting_server(host, port) as server:
+    with ExitStack() as stack:
+        server = configured or stack.enter_context(lasting_server(host, port))
         with quick_imports():
             from ..deployments.schedules import new_runner, register
+            from ..deployments.site_server import site_server
             from ..storage import list_releases
+            from ..storage.writing import served_alone
+            from ..tasks.site import series_folder
 
+        sites: dict[Path, str] = {}
+        for settings in sources:
+            if series := series_folder(settings):
+                series.require_usable()
+                if (folder := series.site.resolve()) not in sites:
+                    sites[folder] = stack.enter_context(site_server(folder, port + 1 + len(sites)))
+            stack.enter_context(served_alone(settings.out))
         server.wait_until_ready()
         runner = new_runner()
         for settings in sources:
+            if settings.site and not settings.site_url:
+                settings = settings.model_copy(update={"site_url": sites[settings.site.resolve()]})
             due = register(runner, settings, max(list_releases(settings.out), default=None))
-            print(f"{settings.name}: publishes to {settings.out}. Its next run is that of {due:%A %Y-%m-%d %H:%M %Z}.")
+            when = f"Its next run is that of {due:%A %Y-%m-%d %H:%M %Z}." if due else "Its first run starts now."
+            print(f"{settings.name}: publishes to {settings.out}. {when}")
             if settings.as_of:
                 print(f"{settings.name}: as_of is left out, because a scheduled run takes its date from the schedule.")
             if settings.years:
                 print(f"{settings.name}: years is set, so no later year is read. Remove it to follow the calendar.")
+        for folder, address in sites.items():
+            print(f"The site in {folder} is at {address}/")
         print(f"Serving. The UI is at {server.ui_url}; Ctrl+C stops.")
         with suppress(KeyboardInterrupt):
             asyncio.run(runner.start())
 
 
+def _written_by_init() -> list[Path]:
+    """The usual file, or else those of several datasets."""
+    several = [path for name in get_args(Dataset) if (path := Path(f"{name}.toml")).is_file()]
+    return several if several and not SETTINGS_FILE.exists() else [SETTINGS_FILE]
+
+
 def _source(config: Path, overrides: dict[str, Any]) -> Settings:
-    settings = load_settings(config, **overrides)
+    settings = load_settings(config, **overrides).anchored_at(Path.cwd())
     if not settings.has_source:
         raise InputError(f"{config} names no source. Set files or dataset in it, or write one with `nowflow init`.")
-    default = config.absolute().parent.name if config.stem == "nowflow" else config.stem
     # Prefect does not allow these characters in a name.
-    return settings.model_copy(update={"name": re.sub(r"[/%&<>]", "-", settings.name or default or config.stem)})
+    return settings.model_copy(update={"name": re.sub(r"[/%&<>]", "-", settings.name or name_from(config))})
 
 
 def _require_apart(sources: Sequence[Settings], configs: Sequence[Path]) -> None:

@@ -1,5 +1,6 @@
 """Starting and stopping a Prefect server. Its process starts before this one loads Prefect, so both load at once."""
 
+import atexit
 import os
 import secrets
 import subprocess
@@ -7,20 +8,22 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cache
 
 from ..schemas.errors import InputError
 from ..schemas.loopback import keep_off_the_proxy
 from . import server_process
 
-_START_SECONDS, _SENDING_SECONDS = 300, 30
+_START_SECONDS = 300
 _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _TEMPORARY = {
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
     "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # which would load every plug-in
     # Nobody is watching it, so the states of tasks can be saved many at a time.
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
 }
 
 
@@ -28,11 +31,17 @@ _TEMPORARY = {
 class Server:
     api_url: str
     process: subprocess.Popen[str] | None = None  # None for a server that someone else runs
+    password: str = field(default="", repr=False)
 
     @property
     def ui_url(self) -> str:
         """Our own server's leads to the V2 UI, which a browser would otherwise leave for one that it remembers."""
         return self.api_url.removesuffix("/api") + ("/v2/runs" if self.process else "")
+
+    def stop(self) -> None:
+        if self.process and self.process.stdin:
+            self.process.stdin.close()
+            self.process.wait()
 
     def wait_until_ready(self) -> None:
         import httpx
@@ -80,24 +89,31 @@ def configured_server() -> Server | None:
 @contextmanager
 def server_for_one_command() -> Iterator[Server]:
     """The configured server, or else a temporary one, which is still starting. Its runs stay in Prefect's database."""
-    if not os.environ.get("PREFECT_API_URL"):
-        password = f"nowflow:{secrets.token_hex()}"
-        with _started("127.0.0.1", 0, "temporary", password, _TEMPORARY) as server:
-            if not configured_server():  # which a profile may name, and only Prefect can say
-                threading.Thread(target=_warm_up, args=(server, password), daemon=True).start()
-                with _in_use(server, password):
-                    yield server
-                return
-    configured = configured_server()
+    own = None if os.environ.get("PREFECT_API_URL") else _temporary_server()
+    configured = configured_server()  # which a profile may name, and only Prefect can say
+    if own and (configured is None or configured.api_url == own.api_url):
+        with _in_use(own):
+            yield own
+        return
+    if own:
+        own.stop()
+        _temporary_server.cache_clear()
     assert configured
     yield configured
 
 
-def _warm_up(server: Server, password: str) -> None:
+@cache
+def _temporary_server() -> Server:
+    server = _started("127.0.0.1", 0, "temporary", f"nowflow:{secrets.token_hex()}", _TEMPORARY)
+    threading.Thread(target=_warm_up, args=(server,), daemon=True).start()
+    return server
+
+
+def _warm_up(server: Server) -> None:
     """The server builds its routes on the first request that looks through them."""
     import httpx
 
-    user, _, secret = password.partition(":")
+    user, _, secret = server.password.partition(":")
     with suppress(httpx.HTTPError):
         httpx.get(f"{server.api_url}/admin/version", auth=(user, secret), timeout=_START_SECONDS, trust_env=False)
 
@@ -115,19 +131,20 @@ def lasting_server(host: str, port: int) -> Iterator[Server]:
             "Set PREFECT_SERVER_API_AUTH_STRING to USER:PASSWORD, or leave --host out."
         )
     # Relative, so that the UI finds the API under whichever name the browser used.
-    with _started(host, port, "lasting", password, {"PREFECT_UI_API_URL": "/api"}) as server, _in_use(server, password):
+    server = _started(host, port, "lasting", password, {"PREFECT_UI_API_URL": "/api"})
+    with _in_use(server):
         yield server
 
 
-@contextmanager
-def _started(host: str, port: int, kind: str, password: str, options: dict[str, str]) -> Iterator[Server]:
-    environment = {**options, **os.environ, "PREFECT_API_DATABASE_MIGRATE_ON_START": "false"}
+def _started(host: str, port: int, kind: str, password: str, options: dict[str, str]) -> Server:
+    """It lasts as long as this process, because Prefect sends the last logs and states of tasks as Python exits."""
+    environment = {**options, **os.environ}
     environment.pop("PREFECT_SERVER_API_AUTH_STRING", None)
     if password:
         environment["PREFECT_SERVER_API_AUTH_STRING"] = password
     # -P keeps the working folder off the import path. A group of its own keeps Ctrl+C from stopping the server
     # before the run has recorded its end.
-    with subprocess.Popen(
+    process = subprocess.Popen(
         [sys.executable, "-P", "-m", server_process.__name__, host, str(port), kind],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -136,34 +153,20 @@ def _started(host: str, port: int, kind: str, password: str, options: dict[str, 
         env=environment,
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    ) as process:
-        assert process.stdout
-        answer = process.stdout.readline().strip()
-        if not answer.isdigit():
-            raise InputError(f"The server cannot listen on {host}:{port}: {answer}. Choose another --port or --host.")
-        address = _ANY_ADDRESS.get(host, host)
-        keep_off_the_proxy(address)
-        yield Server(f"http://{f'[{address}]' if ':' in address else address}:{answer}/api", process)
+    )
+    assert process.stdout
+    answer = process.stdout.readline().strip()
+    if not answer.isdigit():
+        process.communicate()
+        raise InputError(f"The server cannot listen on {host}:{port}: {answer}. Choose another --port or --host.")
+    address = _ANY_ADDRESS.get(host, host)
+    keep_off_the_proxy(address)
+    server = Server(f"http://{f'[{address}]' if ':' in address else address}:{answer}/api", process, password)
+    atexit.register(server.stop)
+    return server
 
 
-@contextmanager
-def _in_use(server: Server, password: str) -> Iterator[None]:
+def _in_use(server: Server) -> AbstractContextManager[object]:
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
-    with temporary_settings({PREFECT_API_URL: server.api_url, PREFECT_API_AUTH_STRING: password or None}):
-        try:
-            yield
-        finally:
-            _send_last_records()
-
-
-def _send_last_records() -> None:
-    """Prefect sends logs and the states of tasks in the background, and the last ones would find the server gone.
-
-    It has no public way to wait for them, which is one reason for the upper bound on its version.
-    """
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    for worker in (EventsWorker, APILogWorker):
-        worker.drain_all(timeout=_SENDING_SECONDS)
+    return temporary_settings({PREFECT_API_URL: server.api_url, PREFECT_API_AUTH_STRING: server.password or None})

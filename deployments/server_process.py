@@ -3,6 +3,7 @@
 `server.py` runs it as `python -m nowflow.deployments.server_process HOST PORT KIND`, holding its input open.
 """
 
+import asyncio
 import gc
 import ipaddress
 import os
@@ -11,11 +12,8 @@ import sys
 import threading
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import nullcontext
 from typing import Any
 from urllib.parse import urlsplit
-
-from .database import may_have_automations, prepare_database
 
 _SHUTDOWN_SECONDS = 10
 
@@ -52,6 +50,8 @@ def _listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         print(error.strerror, flush=True)
         sys.exit(1)
+    # Or each answer's body waits 40 ms for its headers to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     print(listener.getsockname()[1], flush=True)
     return listener
 
@@ -81,21 +81,29 @@ def main(host: str, port: int, kind: str) -> None:
 
     gc.disable()  # start-up only adds objects, and searching them for cycles would double its time
     import uvicorn
+    from filelock import FileLock
     from prefect.server.api.server import create_app
-    from prefect.settings import PREFECT_API_SERVICES_TRIGGERS_ENABLED, get_current_settings, temporary_settings
+    from prefect.settings import get_current_settings
 
-    with migrating:
-        prepare_database()
-    # The services that run automations take a second to start.
-    is_idle = kind == "temporary" and not may_have_automations()
-    with temporary_settings({PREFECT_API_SERVICES_TRIGGERS_ENABLED: False}) if is_idle else nullcontext():
-        application: Any = create_app(ephemeral=kind == "temporary")
-        if get_current_settings().server.api.auth_string is None:
-            application = refusing_other_sites(application)
+    settings = get_current_settings()
+    application: Any = create_app(ephemeral=kind == "temporary")
+    if settings.server.api.auth_string is None:
+        application = refusing_other_sites(application)
+    server = uvicorn.Server(uvicorn.Config(application, log_level="error", timeout_graceful_shutdown=1))
+    settings.home.mkdir(parents=True, exist_ok=True)
+
+    async def serve() -> None:
+        # Prefect migrates its database as it starts, and two servers would both try to create a new one's tables.
+        with FileLock(settings.home / "nowflow-migration.lock"), migrating:
+            servers.append(server)
+            serving = asyncio.create_task(server.serve([listener]))
+            while not (server.started or serving.done()):
+                await asyncio.sleep(0.05)
         gc.freeze()
         gc.enable()
-        servers.append(uvicorn.Server(uvicorn.Config(application, log_level="error", timeout_graceful_shutdown=1)))
-        servers[0].run([listener])
+        await serving
+
+    asyncio.run(serve())
     os._exit(0)
 
 

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from ..schemas.errors import InputError
+from ..schemas.plurals import plural
 from ..schemas.settings import Settings
 from ..tasks.cleaning import Source, take_extract
 from ..tasks.messages.artifacts import show_weeks
@@ -15,8 +16,8 @@ from ..tasks.publishing import KEPT_LIVE, reason_to_keep
 from ..tasks.running.provenance import fingerprint_of
 from ..tasks.running.step import for_past_week
 from ..tasks.running.weeks import week_ends, week_start_of
-from ..tasks.running.workers import Workers, open_workers
-from .common import label_of, pipeline, read_source, settings_from
+from ..tasks.running.workers import Workers
+from .common import label_of, open_workers, pipeline, read_source, refresh_site, settings_from
 from .release import make_release
 
 
@@ -61,6 +62,7 @@ def backfill_weeks(
         say(f"[{number}/{len(weeks)}] {as_of}: {outcomes[as_of]}{left}")
         bar.advance()
     show_weeks(outcomes)
+    refresh_site(settings.out, settings)
     if refusals:
         raise InputError(
             f"{len(refusals)} of {len(weeks)} past weeks were not published. The first, {min(refusals)}: "
@@ -78,4 +80,4 @@ def _publish_week(source: Source, as_of: date, settings: Settings, workers: Work
     if folder is None:
         return KEPT_LIVE
     warnings = len(caveats(release.manifest))
-    return f"published, with {warnings} caveat{'s' * (warnings > 1)} in its bulletin" if warnings else "published"
+    return f"published, with {plural(warnings, 'caveat')} in its bulletin" if warnings else "published"

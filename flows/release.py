@@ -12,12 +12,20 @@ from ..schemas.settings import Settings
 from ..schemas.settings.fatality import FatalitySettings
 from ..schemas.settings.nowcast import NowcastSettings
 from ..schemas.settings.signals import SignalSettings
-from ..tasks.fatality import build_cohorts, combine_risks, fit_risks, fit_total_risk, reason_for_no_risk
+from ..tasks.fatality import (
+    build_cohorts,
+    combine_risks,
+    fit_risks,
+    fit_total_risk,
+    reason_for_no_risk,
+    unreported_cases,
+)
 from ..tasks.gate import Checked, check_quality
 from ..tasks.messages.progress import Stages
 from ..tasks.nowcasts import combine_nowcasts, fit_nowcasts, fit_total_nowcast
 from ..tasks.publishing import assemble_release, publish
 from ..tasks.running.estimates import Estimates
+from ..tasks.running.memory import require_room_for_draws
 from ..tasks.running.provenance import with_defaults
 from ..tasks.running.weeks import week_start_of
 from ..tasks.running.workers import Workers
@@ -31,6 +39,7 @@ def make_release(
     extract: Extract, settings: Settings, mode: Mode, workers: Workers, stage: Stages, *, can_wait: bool = False
 ) -> tuple[Release, Path | None]:
     out, week_start = settings.out, week_start_of(extract, settings.week_start)
+    require_room_for_draws(extract, settings)
     with stage("gate"):
         checked = check_quality(extract, settings, out, settings.as_of, shown=mode == "live", can_wait=can_wait)
     with stage("fit"):
@@ -46,7 +55,7 @@ def _estimate(
     """Of cases and of fatality risk. The total's nowcast is fitted while the workers fit the groups' risks."""
     counts = Estimates(missing_because="A series of cases and deaths has no report dates.")
     risk = Estimates(missing_because=reason_for_no_risk(checked.extract, settings.fatality))
-    triangles = None
+    triangles = unreported = None
     with stage.timing("nowcast"):
         if checked.extract.counts is not None:
             options = _part(settings, NowcastSettings), _part(settings, SignalSettings)
@@ -54,21 +63,24 @@ def _estimate(
     with stage.timing("fatality"):
         if not risk.missing_because:
             fatality = _part(settings, FatalitySettings)
-            cohorts = build_cohorts(checked, triangles, fatality, week_start, settings.inference, settings.seed)
+            cohorts = build_cohorts(
+                checked, triangles, fatality, week_start, settings.inference, settings.seed, settings.out
+            )
             total_risk = fit_total_risk(cohorts)
             risks = workers.start(fit_risks, total_risk, size=lambda group: len(group.places))
     if triangles:
         with stage.timing("nowcast"):
             total = fit_total_nowcast(triangles)
-            groups = workers.start(fit_nowcasts, total, size=lambda group: len(group.numbers))
+            groups = workers.start(fit_nowcasts, total, size=lambda group: len(group.places))
             nowcast = combine_nowcasts(groups.finished(), total, triangles)
             del triangles, total, groups  # a nation's take hundreds of megabytes
         with stage.timing("signals"):
             counts = find_signals(nowcast, save_draws=settings.save_draws)
+            unreported = None if risk.missing_because else unreported_cases(nowcast)
             del nowcast
     with stage.timing("fatality"):
         if not risk.missing_because:
-            risk = combine_risks(risks.finished(), total_risk, cohorts)
+            risk = combine_risks(risks.finished(), total_risk, cohorts, checked, unreported)
     return [counts, risk]
 
 

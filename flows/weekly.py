@@ -11,7 +11,6 @@ from ..tasks.announcing import announce
 from ..tasks.cleaning import take_extract
 from ..tasks.gate import SourceNotReadyError
 from ..tasks.messages.progress import Stages, name_run, say, warn
-from ..tasks.messages.webhook import webhook_of
 from ..tasks.running.provenance import fingerprint_of
 from ..tasks.running.waiting import try_again_later, waiting_ends
 from ..tasks.running.weeks import (
@@ -22,10 +21,13 @@ from ..tasks.running.weeks import (
     overtaken_release,
     week_start_of,
 )
-from ..tasks.running.workers import open_workers
+from ..tasks.site import link_to
 from .backfill import backfill_weeks
-from .common import label_of, pipeline, read_source, settings_from
+from .common import label_of, open_workers, pipeline, read_source, refresh_site, settings_from
 from .release import make_release
+
+# The tag of the run that `serve` starts for a folder with no release. It takes the source as it is, as a command does.
+FIRST_RUN = "first-run"
 
 
 @pipeline("nowflow-weekly")
@@ -33,8 +35,9 @@ def weekly_flow(settings: Settings | Path) -> Path:
     """Publish one release. A deployment's run stands for the last week completed before its scheduled time."""
     settings = settings_from(settings)
     name_run(label_of(settings))
-    if deployment.id is None or settings.as_of:
-        return _publish(settings)
+    is_deployed = deployment.id is not None
+    if not is_deployed or settings.as_of or FIRST_RUN in flow_run.tags:
+        return _publish(settings, is_deployed=is_deployed)
     end = waiting_ends(settings)
     try:
         return _publish(settings, day_before(flow_run.scheduled_start_time, settings), can_wait=end is not None)
@@ -43,7 +46,9 @@ def weekly_flow(settings: Settings | Path) -> Path:
         raise try_again_later(str(error), end, settings) from None
 
 
-def _publish(settings: Settings, scheduled_day: date | None = None, *, can_wait: bool = False) -> Path:
+def _publish(
+    settings: Settings, scheduled_day: date | None = None, *, can_wait: bool = False, is_deployed: bool = True
+) -> Path:
     out, stage = settings.out, Stages(announced=True)
     with stage("read"):
         try:
@@ -55,6 +60,7 @@ def _publish(settings: Settings, scheduled_day: date | None = None, *, can_wait:
             as_of = last_period_end(scheduled_day, week_start, settings)
             if kept := overtaken_release(out, as_of, week_start, periods=settings, schedule=settings):
                 say(f"This run is late, and {as_of} has a live release already, which is kept: {kept}")
+                refresh_site(kept, settings)
                 return kept
             settings = settings.model_copy(update={"as_of": as_of})
         extract = take_extract(source, settings.as_of, out, settings.timestep)
@@ -65,7 +71,12 @@ def _publish(settings: Settings, scheduled_day: date | None = None, *, can_wait:
     with open_workers(settings.dask) as workers:
         release, folder = make_release(extract, settings, "live", workers, stage, can_wait=can_wait)
         assert folder, "only a backfill gives way to another release"
-        announce(folder, release, webhook_of(settings) if settings.announce else None, settings.hide_below)
+        link = None
+        try:
+            refresh_site(folder, settings)
+            link = link_to(settings)
+        finally:  # a site that cannot be written must not keep the alerts from anyone
+            announce(folder, release, settings, link, once=is_deployed)
         if catching_up_from and (missed := missed_weeks(out, extract.as_of, settings.catch_up)):
             warn(f"Catching up on the weeks that have no release, as backfills: {', '.join(map(str, missed))}.")
             try:

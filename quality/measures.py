@@ -1,5 +1,6 @@
 """What the quality gate measures: a few numbers about an extract, and about how it differs from an earlier release."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -9,14 +10,11 @@ import pandas as pd
 from ..schemas.calendar import day_number, day_numbers
 from ..schemas.extract import SET_ASIDE, Extract
 from ..schemas.plurals import plural
-from ..schemas.release import Release
+from ..schemas.release import FailingPlace, Release
 from ..schemas.settings.gate import Check, GateSettings
-from ..schemas.tables.inputs import UNKNOWN
-from ..schemas.tables.keys import ALL_AGES, REGION_LEVEL
 
 # Fewer cases than this come and go by chance, or by one clerk's holiday.
 TELLING_CASES = 20
-_CASES_OF_AN_ESTABLISHED_REGION = 5
 _ROWS_THAT_SHOW_A_SOURCE_GOES_ON = 3
 _STRAY_SHARE = 0.01
 _LONG_WEEKEND_DAYS = 4
@@ -34,15 +32,17 @@ class Measure:
     limit: float | None = None
     warning_limit: float | None = None
     concern: str = ""
+    places: Sequence[FailingPlace] = ()
 
 
 def reports_of(extract: Extract) -> pd.DataFrame:
-    """The extract's counts. A series of cases and deaths has one date, which stands for onset and report."""
+    """The extract's counts. In a series without releases, one date stands for onset and report."""
     if extract.counts is not None:
         return extract.counts
     assert extract.series is not None
     series = extract.series
-    return series.assign(onset_date=series["date"], report_date=series["date"], count=series["cases"])
+    reported = series.get("report_date", series["date"])
+    return series.assign(onset_date=series["date"], report_date=reported, count=series["cases"])
 
 
 def case_totals(reports: pd.DataFrame, as_of: date) -> tuple[int, int]:
@@ -123,28 +123,6 @@ def measure_faulty_rows(extract: Extract, settings: GateSettings) -> Measure:
         settings.max_faulty,
         settings.warn_faulty,
         f"The commonest fault is {max(faults, key=faults.__getitem__, default='')}; `nowflow check` lists them all.",
-    )
-
-
-def measure_vanished_regions(
-    extract: Extract, reports: pd.DataFrame, earlier: Release | None, settings: GateSettings
-) -> Measure:
-    if earlier is None or "region" not in reports:
-        return Measure("vanished_regions", "There are no earlier regions to compare with.")
-    rows = earlier.tables["nowcast"]
-    rows = rows[(rows["level"] == REGION_LEVEL) & (rows["age_group"] == ALL_AGES)]
-    had = rows.groupby("region")["reported"].sum()
-    established = set(
-        had.index[had >= (TELLING_CASES if has_withdrawals(extract) else _CASES_OF_AN_ESTABLISHED_REGION)]
-    )
-    vanished = sorted(established - set(reports["region"].fillna(UNKNOWN).unique()) - {UNKNOWN})
-    return Measure(
-        "vanished_regions",
-        f"{len(vanished):,} of {plural(len(established), 'region')} with several cases on {earlier.manifest.as_of} "
-        f"now {'has' if len(vanished) == 1 else 'have'} none.",
-        len(vanished),
-        settings.max_vanished,
-        concern=f"Check the source for {', '.join(vanished[:10])}{' and others' if len(vanished) > 10 else ''}.",
     )
 
 

@@ -27,20 +27,25 @@ class _Loss(NamedTuple):
     had: int
     has: int
     ordinary: float  # the share that withdrawals would explain
+    excused: int  # discarded cases that were counted then
+    named: int
 
     @property
     def share(self) -> float:
-        return max(share_lost(self.had, self.has), 0)
+        return max(share_lost(self.had, self.has + self.excused + self.named), 0)
 
 
 def measure_shrinkage(
-    extract: Extract, reports: pd.DataFrame, earlier: Release | None, settings: GateSettings
+    extract: Extract, reports: pd.DataFrame, earlier: Release | None, settings: GateSettings, named: int = 0
 ) -> Measure:
-    """Both sides count the reports up to the earlier date, so that new reports cannot hide a loss."""
+    """Both sides count the reports up to the earlier date, so that new reports cannot hide a loss.
+
+    `named` recent cases were lost by a few places, which another check has caught.
+    """
     if earlier is None:
         return Measure("shrinkage", "There is no earlier release to compare with.")
     then = earlier.manifest.as_of
-    everything, recent, old = _losses(extract, reports, earlier)
+    everything, recent, old = _losses(extract, reports, earlier, named)
     # A cut takes the newest cases or, in a file in any other order, old cases as much as recent ones.
     goes_on = _goes_on(reports, earlier.manifest, extract.as_of)
     spares_old_cases = old.had >= _TELLING_OLD_CASES and old.share <= min(old.ordinary, recent.share / 2)
@@ -51,6 +56,8 @@ def measure_shrinkage(
             f"The release of {then} had {loss.had:,} {loss.kind}; "
             f"the source now has {loss.has:,} reported by that date."
         )
+        finding += " That release also counted discarded cases, which is allowed for." * bool(loss.excused)
+        finding += " The loss of the places named under lost_rows is allowed for." * bool(loss.named)
         finding += f" Withdrawn cases can explain a loss of up to {ordinary:.0%}." * bool(ordinary and loss.share)
         return Measure(
             "shrinkage", finding, loss.share, limit if may_block else None, ordinary + settings.warn_shrinkage, concern
@@ -93,7 +100,7 @@ def _goes_on(reports: pd.DataFrame, then: Manifest, as_of: date) -> bool | None:
     )
 
 
-def _losses(extract: Extract, reports: pd.DataFrame, earlier: Release) -> tuple[_Loss, _Loss, _Loss]:
+def _losses(extract: Extract, reports: pd.DataFrame, earlier: Release, named: int) -> tuple[_Loss, _Loss, _Loss]:
     then = earlier.manifest
     # The ministry's files go by year, and the oldest is dropped once the window has passed it.
     if "dataset" in extract.definition and "triangle" in earlier.tables:
@@ -101,16 +108,17 @@ def _losses(extract: Extract, reports: pd.DataFrame, earlier: Release) -> tuple[
     else:
         (had, had_recent), (has, has_recent) = (then.cases, then.recent_cases), case_totals(reports, then.as_of)
     weeks = max(1, abs((extract.as_of - then.as_of).days) / 7)
+    excused = extract.discards_left_out * then.counted_discards(extract)
 
-    def loss(kind: str, had: int, has: int, in_a_week: float) -> _Loss:
+    def loss(kind: str, had: int, has: int, in_a_week: float, named: int = 0) -> _Loss:
         share = min(1 - (1 - in_a_week / max(had, 1)) ** weeks, _MOST_WITHDRAWN)
-        return _Loss(kind, had, has, share + math.sqrt(max(share, 0) / max(had, TELLING_CASES)))
+        return _Loss(kind, had, has, share + math.sqrt(max(share, 0) / max(had, TELLING_CASES)), excused, named)
 
     had_old = max(had - had_recent, 0)
     of_old = _OF_THE_WEEKS_BEFORE * min(had_old, had_recent) + _OF_OLD * had_old
     return (
-        loss("cases", had, has, _OF_ALL_RECENT * had_recent + of_old),
-        loss("recent cases", had_recent, has_recent, _OF_RECENT * had_recent),
+        loss("cases", had, has, _OF_ALL_RECENT * had_recent + of_old, named),
+        loss("recent cases", had_recent, has_recent, _OF_RECENT * had_recent, named),
         loss("older cases", had_old, has - has_recent, of_old),
     )
 

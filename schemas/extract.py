@@ -40,7 +40,7 @@ class Extract:
     as_of: date
     counts: pd.DataFrame | None  # COUNTS, with withdrawals and blank onsets; None for a source that is only a series
     cases: pd.DataFrame | None  # CASES, with outcomes recorded after as_of hidden; None without outcomes
-    series: pd.DataFrame | None  # SERIES, for a source of cases and deaths by date
+    series: pd.DataFrame | None  # SERIES, or SERIES_RELEASES, for a source of cases and deaths by date
     regions: pd.DataFrame | None  # REGIONS, with the levels that a preset knows
     rows_read: int
     rows_used: int
@@ -52,9 +52,12 @@ class Extract:
     definition: dict[str, str]  # preset, columns and filters: what makes this one source and case definition
     notices: tuple[Notice, ...]
     closed: tuple[tuple[date, date], ...] = ()  # spells with no release, which the nowcast takes as closed
-    history: pd.DataFrame | None = None  # region, period_start, count: final weekly counts of earlier years
+    history: pd.DataFrame | None = None  # HISTORY: final weekly counts of earlier years
     thresholds: pd.DataFrame | None = None  # the user's own thresholds by place
+    populations: pd.DataFrame | None = None  # region, age_group, population
+    grades: dict[str, pd.DataFrame] = field(default_factory=dict)  # COUNTS, of dengue's warning_signs and severe
     drops_withdrawn: bool = False  # a withdrawn case's row vanishes, so only earlier releases show how many do
     defaults: dict[str, str] = field(default_factory=dict)  # by setting: the preset's value, where the user gives none
     figures: Figures | None = None  # for the gate's last checks
     covers_until: date | None = None  # the last onset that the files can hold, where a later year's file is lacking
+    discards_left_out: int = 0  # rows of discarded cases, which an earlier release may have counted

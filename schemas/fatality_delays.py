@@ -7,7 +7,8 @@ from typing import NamedTuple
 from .errors import InputError
 
 NAMED_DELAYS = {
-    "covid19": "lognormal(meanlog=2.577, sdlog=0.44)",  # Linton et al. 2020
+    # Linton et al. 2020, allowing for right truncation. The fit that ignores it, which cfr's examples use, is shorter.
+    "covid19": "lognormal(mean=20.2, sd=11.6)",
     "ebola": "gamma(shape=2.4, scale=3.33)",  # Barry et al. 2018
     # Medians of 12 and 38 days: Cavalcanti et al. 2019. The spread is that of SINAN's dengue deaths in Rondônia, 2022.
     "dengue": "lognormal(meanlog=2.485, sdlog=0.9)",

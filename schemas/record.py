@@ -1,10 +1,10 @@
-"""How the nowcast has done on a source's own recent past."""
+"""How an estimate has done on a source's own recent past."""
 
 from pydantic import BaseModel, Field
 
 
 class TrackRecord(BaseModel):
-    """The total's nowcasts, made again as of earlier dates and set against what has been reported since."""
+    """The total's estimates, made again as of earlier dates and set against what has been reported since."""
 
     dates: int = Field(description="The earlier dates that were scored.")
     estimates: int = Field(description="The estimates that were scored.")

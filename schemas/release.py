@@ -10,16 +10,19 @@ from pydantic import BaseModel, Field
 
 from .calendar import Timestep, Weekday
 from .errors import Notice
-from .extract import EXCLUDED, InputFile
+from .extract import EXCLUDED, Extract, InputFile
 from .record import TrackRecord
 from .settings.gate import Check
 from .tables.fatality import FATALITY
-from .tables.nowcast import DELAY, DIAGNOSTICS, DRAWS, NOWCAST, PLACES, TREND, TRIANGLE
+from .tables.nowcast import DELAY, DIAGNOSTICS, DRAWS, NOWCAST, PLACES, TREND, TRIANGLE, YEAR_TO_DATE
 from .tables.signals import ALERTS, RT, THRESHOLDS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # What each column holds when it is read from a release of an earlier format, which lacks it.
-ADDED_COLUMNS: dict[str, Any] = {"placed": 0, "weights": None}
+ADDED_COLUMNS: dict[str, Any] = {"placed": 0, "weights": None, "ess": None, "reporting": None}
+ADDED_COLUMNS |= dict.fromkeys(
+    ("projected_deaths", "projected_deaths_low", "projected_deaths_high", "p_rise", "change")
+)
 
 Mode = Literal["live", "backfill"]
 Outcome = Literal["passed", "warned", "blocked", "overridden", "skipped"]
@@ -35,10 +38,19 @@ NOWCAST_WEEKLY = pa.DataFrameSchema(
 RELEASE_TABLES: dict[str, pa.DataFrameSchema] = {
     str(schema.name): schema
     for schema in (
-        *(NOWCAST, NOWCAST_WEEKLY, TREND, RT, ALERTS, THRESHOLDS, FATALITY),
+        *(NOWCAST, NOWCAST_WEEKLY, TREND, RT, ALERTS, THRESHOLDS, YEAR_TO_DATE, FATALITY),
         *(TRIANGLE, DELAY, DIAGNOSTICS, PLACES, EXCLUDED, DRAWS),
     )
 }
+
+
+class FailingPlace(BaseModel):
+    """A region that failed a check. One that lost rows had `cases` with onsets from `since`, as `counted_on` a date."""
+
+    region: str
+    since: date | None = None
+    cases: int | None = None
+    counted_on: date | None = None
 
 
 class QualityResult(BaseModel):
@@ -47,6 +59,7 @@ class QualityResult(BaseModel):
     observed: float | None = None
     limit: float | None = None
     message: str
+    places: list[FailingPlace] = []
 
 
 class Manifest(BaseModel):
@@ -73,13 +86,17 @@ class Manifest(BaseModel):
     excluded: dict[str, int] = Field(description="The rows that were faulty or set aside, by reason.")
     last_report: date | None = Field(default=None, description="The last day that the newest report covers.")
     quality: list[QualityResult] = Field(
-        default=[], description="The gate's results: `check`, `outcome`, `observed`, `limit` and `message`."
+        default=[],
+        description="The gate's results: `check`, `outcome`, `observed`, `limit`, `message` and the failing `places`.",
     )
     notices: list[Notice] = Field(default=[], description="Caveats: `code`, `message` and the `values` in it.")
     record: TrackRecord | None = Field(
         default=None,
         description="How the method did on this source's recent weeks: `dates` and `estimates` scored, `coverage`, "
         "`error` beside `uncorrected_error`, and whether that is `poor`. Blank with too little past.",
+    )
+    fatality_record: TrackRecord | None = Field(
+        default=None, description="The same for the deaths expected. Blank where the source cannot be replayed."
     )
     no_fatality_reason: str | None = Field(default=None, description="Why there is no fatality table.")
     week_start: Weekday = Field(default="sunday", description="The first day of the release's weeks.")
@@ -94,12 +111,18 @@ class Manifest(BaseModel):
         "`signals` within `fit`.",
     )
 
+    def counted_discards(self, extract: Extract) -> bool:
+        """Whether this release counted the discarded cases that the extract leaves out."""
+        if not extract.discards_left_out or "classi_fin!=5" in self.definition.get("filter", ""):
+            return False
+        return all(notice.code != "probable_cases" for notice in self.notices)
+
 
 @dataclass(frozen=True)
 class Release:
     """`tables` is keyed as `RELEASE_TABLES`. `fatality`, `draws` and `nowcast_weekly` may be absent.
 
-    Format 1 has no `rt`, `alerts` or `thresholds`.
+    Format 1 has no `rt`, `alerts` or `thresholds`, and neither it nor format 2 has `year_to_date`.
     """
 
     manifest: Manifest

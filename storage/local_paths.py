@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..schemas.release import Manifest
-from .layout import work_folder
-from .writing import update_note
+from .writing import read_note, update_note
 
 _NOTE = "paths.json"
 
@@ -41,8 +40,8 @@ def _entry(key: str, names: Any) -> str:
 
 
 def _read_note(out: Path) -> dict[str, Paths]:
-    with suppress(OSError, ValueError, TypeError):
-        return dict(json.loads((work_folder(out) / _NOTE).read_bytes()))
+    with suppress(ValueError, TypeError):
+        return dict(json.loads(read_note(out, _NOTE) or "{}"))
     return {}
 
 

@@ -1,5 +1,6 @@
 """Publishing, whole or not at all, with only what Windows has too: a lock file and renames to free names."""
 
+import errno
 import os
 import shutil
 import time
@@ -12,7 +13,7 @@ import pandas as pd
 import pandera.pandas as pa
 import pyarrow
 import pyarrow.parquet as pq
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from ..schemas.errors import InputError
 from ..schemas.release import RELEASE_TABLES, Release
@@ -30,7 +31,8 @@ from .layout import (
 from .reading import DamagedReleaseError, read_manifest
 
 _SCRATCH_PREFIX = "scratch-"
-_LOCK_SECONDS = 600
+LOCK_SECONDS = 600
+_UNWRITABLE = {errno.EEXIST, errno.ENOTDIR, errno.EACCES, errno.EPERM, errno.EROFS}
 _RENAME_PAUSES = (0.1, 0.3, 1.0, 3.0)
 
 
@@ -39,8 +41,32 @@ def open_store(out: Path) -> None:
     try:
         with _locked(out):
             pass
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+    except OSError as error:
+        if error.errno not in _UNWRITABLE:
+            raise
         raise InputError(f"Releases cannot be written in {out}: {error.strerror}. Choose another --out.") from None
+
+
+def require_writable(folder: Path, flag: str) -> None:
+    """Without creating it, so that a run that is refused for another cause leaves nothing behind."""
+    nearest = next((path for path in (folder, *folder.absolute().parents) if os.path.exists(path)), None)  # noqa: PTH110
+    if nearest and not os.access(nearest, os.W_OK):
+        raise InputError(f"Nothing can be written in {folder}: {nearest} is read-only. Choose another {flag}.")
+
+
+@contextmanager
+def served_alone(out: Path) -> Iterator[None]:
+    """Two schedules for one folder would publish and announce each week twice."""
+    open_store(out)
+    lock = FileLock(work_folder(out) / "serving.lock", timeout=1)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another `nowflow serve` is publishing to {out}. Stop that one first.") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def require_same_source(out: Path, definition: dict[str, str]) -> None:
@@ -76,12 +102,12 @@ def write_release(out: Path, release: Release, bulletin: str, *, replace_live: b
         staging.mkdir()
         for name, frame in release.tables.items():
             _write_table(staging / f"{name}.parquet", frame, RELEASE_TABLES[name])
-        _write_bytes(staging / BULLETIN, bulletin.encode())
-        _write_bytes(staging / MANIFEST, manifest.model_dump_json(indent=2).encode())
+        write_bytes(staging / BULLETIN, bulletin.encode())
+        write_bytes(staging / MANIFEST, manifest.model_dump_json(indent=2).encode())
         _flush_folder(staging)
         if folder.exists():
-            _rename(folder, set_aside)
-        _rename(staging, folder)
+            rename(folder, set_aside)
+        rename(staging, folder)
         _flush_folder(out)
     return folder
 
@@ -94,8 +120,14 @@ def write_evaluation(out: Path, scores: pd.DataFrame, schema: pa.DataFrameSchema
         staging.mkdir()
         _write_table(staging / path.name, scores, schema)
         path.parent.mkdir(exist_ok=True)
-        _rename(staging / path.name, path)
+        rename(staging / path.name, path)
     return path
+
+
+def read_note(out: Path, name: str) -> str | None:
+    with suppress(OSError, ValueError):
+        return (work_folder(out) / name).read_text(encoding="utf-8")
+    return None
 
 
 def update_note(out: Path, name: str, change: Callable[[], str]) -> None:
@@ -103,15 +135,15 @@ def update_note(out: Path, name: str, change: Callable[[], str]) -> None:
     with _locked(out):
         staging = _scratch_path(out)
         staging.mkdir()
-        _write_bytes(staging / name, change().encode())
-        _rename(staging / name, work_folder(out) / name)
+        write_bytes(staging / name, change().encode())
+        rename(staging / name, work_folder(out) / name)
 
 
 @contextmanager
 def _locked(out: Path) -> Iterator[None]:
     """One writer at a time. The system frees the lock when its holder dies, and the next one tidies up."""
     work_folder(out).mkdir(parents=True, exist_ok=True)
-    with FileLock(work_folder(out) / "lock", timeout=_LOCK_SECONDS):
+    with FileLock(work_folder(out) / "lock", timeout=LOCK_SECONDS):
         _tidy(out)
         try:
             yield
@@ -126,7 +158,7 @@ def _tidy(out: Path) -> None:
     for as_of in set_aside_dates(out):
         # Deleting takes many steps, so it starts with a rename: half a release must never be put back.
         folder = release_folder(out, as_of)
-        _rename(set_aside_folder(out, as_of), _scratch_path(out) if folder.exists() else folder)
+        rename(set_aside_folder(out, as_of), _scratch_path(out) if folder.exists() else folder)
     for scratch in work_folder(out).glob(f"{_SCRATCH_PREFIX}*"):
         shutil.rmtree(scratch, ignore_errors=True)
 
@@ -135,7 +167,7 @@ def _scratch_path(out: Path) -> Path:
     return work_folder(out) / f"{_SCRATCH_PREFIX}{uuid4().hex[:12]}"
 
 
-def _rename(source: Path, target: Path) -> None:
+def rename(source: Path, target: Path) -> None:
     """Windows refuses while a reader or a virus scanner has a file open, which seldom lasts."""
     for pause in _RENAME_PAUSES:
         try:
@@ -150,10 +182,10 @@ def _write_table(path: Path, frame: pd.DataFrame, schema: pa.DataFrameSchema) ->
     table = pyarrow.Table.from_pandas(frame[list(schema.columns)], preserve_index=False)
     sink = pyarrow.BufferOutputStream()
     pq.write_table(table.replace_schema_metadata().cast(arrow_schema(schema)), sink)
-    _write_bytes(path, memoryview(sink.getvalue()))
+    write_bytes(path, memoryview(sink.getvalue()))
 
 
-def _write_bytes(path: Path, content: bytes | memoryview) -> None:
+def write_bytes(path: Path, content: bytes | memoryview) -> None:
     with path.open("wb") as file:
         file.write(content)
         file.flush()

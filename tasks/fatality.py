@@ -1,12 +1,25 @@
 """Fatality risk: cohorts by onset week, the total's fit, each group's, and then all of them together."""
 
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
 from ..models.fatality import stages
+from ..models.fatality.completeness import RELEASES, Earlier
+from ..models.fatality.notices import notices_if
+from ..models.fatality.projection import Unreported
+from ..models.fatality.track_record import track_record
 from ..models.nowcasting.lasting import lasting_shares
+from ..models.nowcasting.result import Nowcast
 from ..models.nowcasting.stages import Prepared
-from ..schemas.calendar import Weekday
+from ..schemas.calendar import Weekday, day_number
 from ..schemas.extract import Extract
 from ..schemas.settings.fatality import FatalitySettings
 from ..schemas.settings.nowcast import Inference
+from ..schemas.tables.keys import REGION_LEVEL
+from ..storage import list_releases, read_manifest, read_table
+from ..storage.reading import DamagedReleaseError
 from .gate import Checked
 from .running.estimates import Estimates
 from .running.step import step
@@ -29,13 +42,12 @@ def build_cohorts(
     week_start: Weekday,
     inference: Inference,
     seed: int,
+    out: Path,
 ) -> stages.PreparedFatality:
     """The triangles say how many of the recent cases will be withdrawn."""
     extract = checked.extract
-    outcomes = extract.series if extract.cases is None else extract.cases
-    assert outcomes is not None
     return stages.prepare_fatality(
-        outcomes,
+        _outcomes(extract),
         extract.as_of,
         settings,
         regions=extract.regions,
@@ -43,21 +55,59 @@ def build_cohorts(
         inference=inference,
         seed=seed,
         lasting=triangles and lasting_shares(triangles),
+        earlier=_earlier_series(out, extract),
     )
 
 
 @step
-def fit_total_risk(cohorts: stages.PreparedFatality) -> stages.TotalFit:
+def fit_total_risk(cohorts: stages.PreparedFatality) -> stages.TotalRisk:
     return stages.fit_total(cohorts)
 
 
 @step
-def fit_risks(job: Job) -> stages.GroupFit:
+def fit_risks(job: Job) -> stages.RiskFits:
     return job.call(stages.fit_group, job.group)
 
 
+def unreported_cases(nowcast: Nowcast) -> Unreported:
+    curves = nowcast.to_weeks()._curves
+    open_weeks = curves.horizons[len(curves.horizons) - len(curves.to_come[0]) :]
+    return Unreported(curves.keys, curves.calendar.start(open_weeks), curves.to_come)
+
+
 @step
-def combine_risks(fits: list[stages.GroupFit], total: stages.TotalFit, cohorts: stages.PreparedFatality) -> Estimates:
-    result = stages.assemble_fatality(cohorts, total, fits)
+def combine_risks(
+    fits: list[stages.RiskFits],
+    total: stages.TotalRisk,
+    cohorts: stages.PreparedFatality,
+    checked: Checked,
+    unreported: Unreported | None,
+) -> Estimates:
+    result = stages.assemble_fatality(cohorts, total, fits, unreported)
     tables = {"fatality": result.summary, "diagnostics": result.diagnostics, "places": result.places}
-    return Estimates(tables, result.notices)
+    record = track_record(_outcomes(checked.extract), cohorts, result.summary)
+    poor = notices_if("poor_fatality_record", bool(record and record.poor))
+    return Estimates(tables, (*result.notices, *poor), record=record)
+
+
+def _outcomes(extract: Extract) -> pd.DataFrame:
+    outcomes = extract.series if extract.cases is None else extract.cases
+    assert outcomes is not None
+    return outcomes
+
+
+def _earlier_series(out: Path, extract: Extract) -> Earlier:
+    """A backfill, or a release made from a later one's files, would show a series that is never revised."""
+    if extract.series is None or "report_date" in extract.series:
+        return []
+    found, seen = [], {frozenset(file.sha256 for file in extract.inputs)}
+    for day in reversed(list_releases(out)):
+        if 0 < (extract.as_of - day).days <= 7 * 2 * RELEASES:
+            with suppress(DamagedReleaseError):
+                then = read_manifest(out, day)
+                files = frozenset(file.sha256 for file in then.inputs)
+                if then.mode == "live" and "fatality" in then.tables and files not in seen:
+                    seen.add(files)
+                    rows = read_table(out, "fatality", as_of=day, filters=[("level", "==", REGION_LEVEL)])
+                    found.append((day_number(day), day_number(then.last_report or day), rows))
+    return found[::-1]

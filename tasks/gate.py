@@ -1,6 +1,6 @@
 """The quality gate: whether an extract is fit to publish."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from ..schemas.errors import InputError
 from ..schemas.extract import Extract
 from ..schemas.release import QualityResult, Release
 from ..schemas.settings.gate import GateSettings
+from ..sources.notices import notice
 from ..storage.layout import list_releases
 from ..storage.reading import DamagedReleaseError, read_release
 from .messages.artifacts import show_quality
@@ -25,13 +26,22 @@ class Checked:
     extract: Extract
     quality: list[QualityResult]
 
+    @property
+    def lost(self) -> dict[str, date]:
+        """The regions that have lost rows, each with the first onset date of those."""
+        return {place.region: place.since for result in self.quality for place in result.places if place.since}
+
 
 @step
 def check_quality(
     extract: Extract, settings: GateSettings, out: Path, asked_for: date | None, *, shown: bool, can_wait: bool
 ) -> Checked:
     require_covered(extract, can_wait=can_wait)
-    results = judge_quality(extract, _release_to_compare(out, asked_for), settings)
+    earlier = _release_to_compare(out, asked_for)
+    if earlier and earlier.manifest.counted_discards(extract):
+        change = notice("discards_counted_before", day=str(earlier.manifest.as_of))
+        extract = replace(extract, notices=(*extract.notices, change))
+    results = judge_quality(extract, earlier, settings)
     if can_wait and not settings.override_gate and (sign := _sign_of_no_update(extract, results)):
         raise SourceNotReadyError(sign)
     if shown:

@@ -4,8 +4,8 @@ from datetime import date
 from pathlib import Path
 
 from ..schemas.settings.source import SourceSettings
-from ..sources.files.ingesting import Ingested, ingest_source
 from ..sources.files.scratch import scratch_folder
+from ..sources.ingesting import Ingested, ingest_source
 from .messages.progress import say
 from .running.step import step
 

@@ -8,16 +8,16 @@ from .running.workers import Job, counted_thread_map
 
 
 @step
-def fit_total_nowcast(triangles: stages.Prepared) -> stages.TotalFit:
+def fit_total_nowcast(triangles: stages.Prepared) -> stages.TotalNowcast:
     return stages.fit_total(triangles, counted_thread_map)
 
 
 @step
-def fit_nowcasts(job: Job) -> stages.GroupFit:
+def fit_nowcasts(job: Job) -> stages.Outcomes:
     return job.call(stages.fit_group, job.group, job.mapper)
 
 
 @step
-def combine_nowcasts(fits: list[stages.GroupFit], total: stages.TotalFit, triangles: stages.Prepared) -> Nowcast:
+def combine_nowcasts(fits: list[stages.Outcomes], total: stages.TotalNowcast, triangles: stages.Prepared) -> Nowcast:
     return_freed_memory()
     return stages.assemble_nowcast(triangles, total, fits)

@@ -8,19 +8,18 @@ from pathlib import Path
 import pandas as pd
 
 from ..quality.measures import case_totals, reports_of
-from ..reports.bulletin.page import check_report_settings, render_bulletin
+from ..reports.bulletin.page import check_report_settings
 from ..schemas.calendar import Weekday
 from ..schemas.release import RELEASE_TABLES, Manifest, Mode, Release
 from ..schemas.settings import Settings
 from ..schemas.settings.report import ReportSettings
 from ..schemas.tables.columns import empty_table, validate
-from ..schemas.tables.keys import REGION_LEVEL
-from ..sources.places.kept import kept_boundaries
 from ..storage.layout import list_releases
 from ..storage.local_paths import remember_paths
-from ..storage.reading import has_every_file, read_manifest, read_past_nowcasts, read_previous_alerts
-from ..storage.writing import open_store, write_release
+from ..storage.reading import has_every_file, read_manifest
+from ..storage.writing import require_writable, write_release
 from .gate import Checked
+from .running.bulletins import bulletin_of
 from .running.estimates import Estimates
 from .running.memory import return_freed_memory
 from .running.provenance import definition_of, fingerprint_of, inputs_of, paths_in, recorded_settings, with_defaults
@@ -34,7 +33,7 @@ _ALWAYS_PUBLISHED = ("nowcast", "trend", "rt", "alerts", "thresholds", "triangle
 def require_publishable(out: Path, report: ReportSettings) -> None:
     """Raise `InputError` before any work for what would stop it at the end."""
     check_report_settings(report)
-    open_store(out)
+    require_writable(out, "--out")
 
 
 @step
@@ -70,6 +69,7 @@ def assemble_release(
         quality=checked.quality,
         notices=list(notices.values()),
         record=counts.record,
+        fatality_record=risk.record,
         no_fatality_reason=risk.missing_because,
         week_start=week_start,
         tables=list(tables),
@@ -87,17 +87,10 @@ def publish(release: Release, out: Path, report: ReportSettings, seconds: dict[s
     """The release's folder, or None where a backfill finds that a live release has taken the date meanwhile."""
     return_freed_memory()
     started = time.perf_counter()
-    bulletin = _bulletin(release, out, report)
+    bulletin = bulletin_of(release, out, report).page()
     seconds = seconds | {"bulletin": time.perf_counter() - started}
     timed = release.manifest.model_copy(update={"seconds": {name: round(took, 3) for name, took in seconds.items()}})
     return write_release(out, Release(timed, release.tables), bulletin, replace_live=timed.mode == "live" or force)
-
-
-def _bulletin(release: Release, out: Path, report: ReportSettings) -> str:
-    as_of, places = release.manifest.as_of, release.tables["places"]
-    if not report.geojson and (kept := kept_boundaries(places["region"][places["level"] == REGION_LEVEL])):
-        report = report.model_copy(update={"geojson": kept, "geojson_key": None})
-    return render_bulletin(release, report, read_past_nowcasts(out, as_of), read_previous_alerts(out, as_of))
 
 
 def reason_to_keep(out: Path, as_of: date, fingerprint: str) -> str | None:

@@ -13,6 +13,7 @@ def find_signals(nowcast: Nowcast, *, save_draws: bool) -> Estimates:
         "rt": nowcast.rt,
         "alerts": nowcast.alerts,
         "thresholds": nowcast.thresholds,
+        "year_to_date": nowcast.year_to_date,
         "triangle": nowcast.triangle,
         "delay": nowcast.delays,
         "diagnostics": nowcast.diagnostics,

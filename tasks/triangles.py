@@ -30,8 +30,16 @@ def build_triangles(checked: Checked, settings: NowcastSettings, signals: Signal
         regions=extract.regions,
         history=extract.history,
         thresholds=extract.thresholds,
+        populations=extract.populations,
+        tallies=_tallies(extract),
         earlier=_earlier(out, extract, settings) if extract.drops_withdrawn else None,
+        lost=checked.lost,
     )
+
+
+def _tallies(extract: Extract) -> dict[str, pd.DataFrame]:
+    deaths = {} if extract.cases is None else {"deaths": extract.cases[extract.cases["outcome"] == "death"]}
+    return deaths | extract.grades
 
 
 def _earlier(out: Path, extract: Extract, settings: NowcastSettings) -> list[tuple[date, pd.DataFrame]]:

@@ -98,11 +98,19 @@ def load_settings(path: Path | str | None = None, **overrides: Any) -> Settings:
     for key, replaced in _REPLACES.items():
         if overrides.get(key):
             in_file = {name: value for name, value in in_file.items() if name not in replaced}
+    # A run by hand and a scheduled one must find the same folder in the site.
+    if path is not None and (in_file | overrides).get("site"):
+        in_file.setdefault("name", name_from(Path(path)))
     try:
         return Settings.model_validate(in_file | overrides)
     except ValidationError as error:
         problems = (_explain(problem, overrides, path) for problem in error.errors())
         raise InputError(" ".join(dict.fromkeys(problems))) from None
+
+
+def name_from(path: Path) -> str:
+    """For a settings file that gives none: its own name, or its folder's if that is the usual one."""
+    return (path.stem == SETTINGS_FILE.stem and path.absolute().parent.name) or path.stem
 
 
 def flag_of(key: str) -> str:

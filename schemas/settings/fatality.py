@@ -20,6 +20,13 @@ class FatalitySettings(BaseModel):
         "chikungunya, zika, gamma(mean=M, sd=S) or lognormal(mean=M, sd=S). By default that of a SINAN file's disease, "
         "or else covid19.",
     )
+    incomplete_weeks: int | None = Field(
+        None,
+        ge=0,
+        le=26,
+        description="How many of a series' last weeks still lack deaths, which are then left out; 0 if it is final. By "
+        "default its releases show this, and without any, the last six weeks count for less.",
+    )
     unknown_outcomes: UnknownOutcomes = Field(
         "keep", description="Keep cases whose outcome stays unknown in the denominator of the risk, or exclude them."
     )

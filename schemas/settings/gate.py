@@ -9,6 +9,7 @@ Check = Literal[
     "shrinkage",
     "faulty_rows",
     "vanished_regions",
+    "lost_rows",
     "report_volume",
     "misreading",
     "death_share",

@@ -1,5 +1,6 @@
 """The options of publishing, the quality gate, backfills, evaluation and schedules."""
 
+import re
 from datetime import date
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -66,10 +67,26 @@ class EvaluationSettings(BaseModel):
     )
 
 
-class ServeSettings(BaseModel):
+class SiteSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    name: str | None = Field(None, description="Names the deployments and runs. By default from the settings file.")
+    name: str | None = Field(
+        None, description="Names the runs, and the series' folder in the site. By default from the settings file."
+    )
+    site: Path | None = Field(
+        None, description="A folder of static pages that each release brings up to date. Several series may share one."
+    )
+    site_url: str | None = Field(None, description="Where readers find the site, for the links in messages.")
+
+    @field_validator("site_url")
+    @classmethod
+    def _is_an_address(cls, text: str | None) -> str | None:
+        if text is not None and not re.fullmatch(r"https?://[^\s<>()?#@]+", text):
+            raise ValueError("write a URL that starts with http:// or https://, with no space, password or query")
+        return text and text.removesuffix("/index.html").rstrip("/")
+
+
+class ServeSettings(SiteSettings):
     schedule: str = Field("0 6 * * 1", description="When the weekly run starts, in cron's notation.")
     evaluation_schedule: str = Field("0 12 * * 1", description="When past releases are scored; 'none' for never.")
     timezone: str | None = Field(
@@ -81,7 +98,7 @@ class ServeSettings(BaseModel):
     retry_minutes: float = Field(60, gt=0, le=10_080, description="How often a waiting run looks at the source again.")
     catch_up: int = Field(26, ge=0, description="How many weeks back a scheduled run fills in missed releases.")
     host: str = Field("127.0.0.1", description="The address of the server and UI. Beyond loopback it needs a password.")
-    port: int = Field(4200, ge=1, le=65535, description="The port of the server and UI.")
+    port: int = Field(4200, ge=1, le=65535, description="The port of the server and UI. The site takes the next.")
 
     @field_validator("schedule", "evaluation_schedule")
     @classmethod

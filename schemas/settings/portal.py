@@ -17,6 +17,13 @@ class PortalSettings(BaseModel):
         default=[],
         description="The dataset's years, such as 2025,2026 or 2019-2026. By default those that the window needs.",
     )
+    history_years: int = Field(
+        default=5,
+        ge=0,
+        le=20,
+        description="So many earlier years of the dataset are downloaded once, and kept as weekly counts for "
+        "intensity. 0 declines, and so does setting years or history.",
+    )
     state: list[str] = Field(default=[], description="Keep only the residents of these Brazilian states, such as MG.")
     municipality: str | None = Field(
         default=None, description="Keep only the residents of one Brazilian municipality: its IBGE code, or its name."

@@ -13,11 +13,13 @@ class ReportSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     title: str | None = Field(None, description="What the cases are, such as 'Dengue, Rondonia'. Heads the bulletin.")
-    language: Language = Field("en", description="The bulletin's language: English or Brazilian Portuguese.")
+    language: Language = Field(
+        "en", description="The language of all that readers see: English or Brazilian Portuguese."
+    )
     geojson: Path | None = Field(None, description="Boundaries for the bulletin's map: a GeoJSON file, plain or .gz.")
     geojson_key: str | None = Field(
         None, description="The GeoJSON property that holds the region's code. By default the one that matches most."
     )
     hide_below: int | None = Field(
-        None, ge=2, description="Hide counts from 1 to one less than this in the bulletin and in exports."
+        None, ge=2, description="Hide counts from 1 to one less than this in the bulletin, the site and exports."
     )

@@ -16,7 +16,7 @@ class GenerationTime(NamedTuple):
 # docs/alerts.md gives the sources.
 GENERATION_TIMES = {
     "dengue": GenerationTime(21, 7),
-    "chikungunya": GenerationTime(14, 7),
+    "chikungunya": GenerationTime(14, 6.2),
     "zika": GenerationTime(20, 7.4),
     "covid19": GenerationTime(4.7, 2.9),
     "influenza": GenerationTime(2.6, 1.5),

@@ -50,6 +50,9 @@ class SourceSettings(BaseModel):
     region: str | None = Field(
         default=None, description="The column of regions; 'none' takes the source as one region."
     )
+    place_of: Literal["residence", "notification"] = Field(
+        default="residence", description="Count SIVEP-Gripe's or SINAN's cases where they live, or where notified."
+    )
     region_name: str | None = Field(default=None, description="The column of the regions' names.")
     regions: Path | None = Field(
         default=None, description="A table of regions: region, name, population, then the levels above, finest first."
@@ -80,7 +83,7 @@ class SourceSettings(BaseModel):
     filter: list[str] = Field(
         default=[],
         description="Keep rows with COLUMN=A,B or COLUMN!=A,B, or a preset's filter: covid19, influenza, infogripe, "
-        "not_discarded. Repeat it to require several.",
+        "not_discarded. Join several with and, or and brackets, or repeat it to require them all.",
     )
     event: Literal["onset", "death"] = Field(
         default="onset", description="Count cases by onset, or deaths by date of death."

@@ -28,6 +28,26 @@ FATALITY = pa.DataFrameSchema(
         "expected_deaths": real("Deaths in the end among these cases, at the median risk.", 0),
         "expected_deaths_low": real("Their 2.5% quantile.", 0),
         "expected_deaths_high": real("Their 97.5% quantile.", 0),
+        "projected_deaths": real(
+            "Deaths in the end among all of the week's cases, with those not yet reported. Blank without a nowcast.",
+            0,
+            nullable=True,
+        ),
+        "projected_deaths_low": real("Their 2.5% quantile.", 0, nullable=True),
+        "projected_deaths_high": real("Their 97.5% quantile.", 0, nullable=True),
+        "p_rise": real(
+            "The probability that the risk of the 4 weeks up to this one is above that of the 8 before, at equal ages.",
+            0,
+            1,
+            nullable=True,
+        ),
+        "change": text(
+            "`rising` where the odds are up by over a tenth with a probability of 0.9, `falling` where they are down "
+            "as much with 0.99, or else `unclear`. `unknown` with under 10 deaths in those weeks, a span with no case, "
+            "or a fallback.",
+            ("rising", "falling", "unclear", "unknown"),
+            nullable=True,
+        ),
     },
     name="fatality",
     description="Fatality risk by onset week, corrected for outcomes that are not yet known.",

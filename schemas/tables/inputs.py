@@ -48,10 +48,21 @@ SERIES = pa.DataFrameSchema(
     strict="filter",
 )
 
+SERIES_RELEASES = SERIES.add_columns(
+    {
+        "report_date": day("The release that made this change."),
+        "cases": whole("The cases that it added to that date; negative where it took some away."),
+        "deaths": whole("The same for deaths."),
+    }
+)
+
 HISTORY = pa.DataFrameSchema(
     {
         "region": text("The region's code. `total`, or any place above the regions, stands for all of that place."),
         "period_start": day("The first day of the week."),
+        "age_group": text(
+            "As in counts. Blank is all ages, or else the groups are added.", nullable=True, required=False
+        ),
         "count": whole("The week's final count. A week that is absent within the table's span is zero.", 0),
     },
     name="history",

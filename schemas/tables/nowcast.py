@@ -25,7 +25,7 @@ STATUSES = {
     "forecast": "the period has not begun",
     "fallback": "the fit failed or had too little data, and a simpler, wider estimate stands in",
 }
-TRENDS = ("rising", "likely_rising", "stable", "likely_falling", "falling")
+TRENDS = ("rising", "likely_rising", "stable", "likely_falling", "falling", "unknown")
 CELL_STATES = ("observed", "partial", "closed", "unobserved")
 
 
@@ -62,7 +62,7 @@ TREND = _table(
     {
         "trend": text(
             "`rising` where `p_growth` is at least 0.95, `likely_rising` from 0.75, the mirror for falling. "
-            "Always `stable` while a new source's delays cannot be told from growth.",
+            "`unknown` while reports are late or silent, or a new source's delays cannot be told from growth.",
             TRENDS,
         ),
         "p_growth": real("The share of draws with a positive slope; a flat draw counts half.", 0, 1),
@@ -103,7 +103,8 @@ DIAGNOSTICS = _table(
         "cases": whole("Cases in the window."),
         "converged": flag("Whether the fit passed its checks."),
         "iterations": whole("Laplace: Newton steps.", 0, nullable=True),
-        "r_hat": real("NUTS: the largest split R-hat.", nullable=True),
+        "r_hat": real("NUTS: the largest split R-hat, over four chains.", nullable=True),
+        "ess": real("NUTS: the smallest effective sample size.", nullable=True),
         "divergences": whole("NUTS: divergent transitions.", 0, nullable=True),
         "waic": real("The widely applicable information criterion, where asked for.", nullable=True),
         "dic": real("The deviance information criterion, where asked for.", nullable=True),
@@ -129,4 +130,36 @@ PLACES = _table(
         "parent_level": text("The level above; blank for the total.", nullable=True),
         "parent": text("The place that holds this one.", nullable=True),
     },
+)
+
+YEAR_TALLIES = {
+    "warning_signs": "Those classified so far as dengue with warning signs",
+    "severe": "Those classified so far as severe dengue",
+    "deaths": "Deaths known so far among those cases",
+}
+YEAR_TO_DATE = pa.DataFrameSchema(
+    {
+        **SERIES_KEY,
+        "year": whole("The epidemiological year of the last complete week."),
+        "epi_week": whole("That week's number. The counts are of the cases that began in weeks 1 to this.", 1),
+        "reported": whole(
+            "Reported so far, however late. Complete weeks include their share of cases with no onset.", 0
+        ),
+        "median": whole("The median of the final count, from the joint draws.", 0),
+        "q025": whole("Its 2.5% quantile.", 0),
+        "q975": whole("Its 97.5% quantile.", 0),
+        "incidence": real("The median per 100,000 residents.", 0, nullable=True),
+        **{
+            name: whole(f"{says}. Blank if the source does not say, or begins after week 1.", 0, nullable=True)
+            for name, says in YEAR_TALLIES.items()
+        },
+        "last_year": whole(
+            "The cases of the same weeks of the year before, as known now, if all are.", 0, nullable=True
+        ),
+        **{f"{name}_last_year": whole(f"Likewise for `{name}`.", 0, nullable=True) for name in YEAR_TALLIES},
+    },
+    name="year_to_date",
+    description="The year so far. A series has no row unless the source or its history reaches the year's first week.",
+    unique=list(SERIES_KEY),
+    strict=True,
 )

@@ -12,7 +12,7 @@ LIMITS = ("epidemic", "medium", "high", "very_high")
 RT_STATUSES = {
     "estimated": "Rt is given",
     "few_cases": "too few cases were reported around this period",
-    "trend_unknown": "the data cannot yet tell reporting delay from growth",
+    "trend_unknown": "the data cannot yet tell reporting delay from growth, as in a new source or a late place",
 }
 GROWTH_CODES = {
     "growing": "flagged",
@@ -22,6 +22,12 @@ GROWTH_CODES = {
     "few_cases": "too few cases were reported to judge",
     "trend_unknown": "the data cannot yet tell reporting delay from growth",
     "short_series": "the series has too few weeks to judge",
+    "unknown": "its reports are late or silent, so there is no telling",
+}
+REPORTING = {
+    "usual": "reports come as is this place's habit, or it has too few cases to tell",
+    "late": "its reports, or those of its new cases, have dropped more suddenly than an epidemic falls",
+    "silent": "they have all but stopped",
 }
 GROUNDS = {
     "growing": "it is flagged as growing",
@@ -34,7 +40,7 @@ THRESHOLD_STATUSES = {
     "supplied": "from the user's table",
     "short_history": "none, until there are `seasons_needed` more past seasons",
     "few_cases": "none, because past seasons had too few cases and could not be pooled",
-    "all_ages_only": "none, because thresholds are for all ages together",
+    "all_ages_only": "none, because this age group has neither thresholds nor enough past seasons of its own",
 }
 
 
@@ -83,12 +89,18 @@ ALERTS = _table(
             "whichever is more. Places to act on are ranked by it; it is 0 for the others.",
             0,
         ),
+        "reporting": _one_of(REPORTING, "Blank in releases before format 3. ", nullable=True),
         "growing": flag("Flagged, so that the expected share of false alarms in its level is within `false_alarms`."),
         "p_growing": _probability("The probability that the process behind the counts is growing."),
         "growth": _one_of(GROWTH_CODES),
         "growth_rate": real("The slope of the log of expected cases per week; 0.1 is about 10% a week.", nullable=True),
+        "growth_weeks": whole(
+            "The span of `p_growing` and `growth_rate`: 4 weeks, or fewer where the curve has turned within them.",
+            1,
+            nullable=True,
+        ),
         "cases": _cases("The median of the week's final count."),
-        "cases_before": _cases("Cases a week before the recent weeks, which growth is measured against."),
+        "cases_before": _cases("Cases a week at the start of that span, which growth is measured against."),
         "intensity": text(
             "The class of the median: `baseline` up to the epidemic threshold, and then `low`, `medium`, `high` and "
             "`very_high`. Blank without thresholds.",
@@ -105,8 +117,9 @@ ALERTS = _table(
 
 THRESHOLDS = _table(
     "thresholds",
-    "Thresholds of intensity and the control chart, in cases a week, for each week of the nowcast. A series that has "
-    "neither has only the row of the last complete week, which says why.",
+    "Thresholds of intensity and the control chart, in cases a week, for each week of the nowcast and of the "
+    "epidemiological year. An age group, and a "
+    "series that has neither, has only the row of the last complete week.",
     {**SERIES_KEY, "period_start": day("The first day of the week, in a daily nowcast too.")},
     {
         "status": _one_of(THRESHOLD_STATUSES),
@@ -119,6 +132,8 @@ THRESHOLDS = _table(
         "usual_low": _cases("Control chart: the lower quartile of this time of year in past seasons."),
         "usual": _cases("Control chart: the median."),
         "usual_high": _cases("Control chart: the upper quartile."),
+        "this_year": _cases("Control chart: the count, for the weeks of this year before the nowcast's first."),
+        "last_year": _cases("Control chart: the count of the week with the same number in the year before."),
     },
 )
 
@@ -126,6 +141,7 @@ OWN_THRESHOLDS = pa.DataFrameSchema(
     {
         "region": text("The code of a place at any level; `total` for the total."),
         "level": text("The place's level. Needed only where two levels share a code.", nullable=True, required=False),
+        "age_group": text("The age group that the row is for. Blank is all ages.", nullable=True, required=False),
         "epidemic": real("Above this in a week, the intensity is `low` or more.", 0),
         **{
             name: _cases(f"Above this, the intensity is `{name}` or more. Without it, never.", required=False)

@@ -5,133 +5,163 @@ from datetime import date
 
 import pandas as pd
 
-from ...reports.presentation.caveats import notices_to_tell
+from ...reports.presentation.attention import Finding, Level
+from ...reports.presentation.caveats import check_doubt, notices_to_tell
+from ...reports.presentation.reasons import age_words, clearing_words, full_reason
+from ...reports.presentation.standings import Place
+from ...reports.presentation.verdicts import contrast, severity
 from ...reports.presentation.wording import Wording
 from ...schemas.extract import SET_ASIDE
-from ...schemas.plurals import plural
 from ...schemas.release import Manifest, Release
 from ...schemas.tables.keys import ALL_AGES, TOTAL
-from .news import News, news_of
 
 _LAST_PERIODS = 4
 _PLACES_NAMED = 5
-_PLACES_IN_THE_TABLE = 50
 
 
 def total_rows(table: pd.DataFrame) -> pd.DataFrame:
     return table[(table["level"] == TOTAL) & (table["age_group"] == ALL_AGES)]
 
 
-def headline_table(release: Release) -> pd.DataFrame:
+def headline_table(release: Release, words: Wording) -> pd.DataFrame:
     """The total's last complete periods."""
     rows = total_rows(release.tables["nowcast"]).query("horizon <= 0").sort_values("horizon").tail(_LAST_PERIODS)
-    return pd.DataFrame(
-        {
-            "week from" if release.manifest.timestep == "week" else "day": rows["period_start"].dt.strftime("%Y-%m-%d"),
-            "reported": [f"{count:,}" for count in rows["reported"]],
-            "estimate": [f"{count:,.0f}" for count in rows["median"]],
-            "95% interval": [f"{low:,.0f} to {high:,.0f}" for low, high in rows[["q025", "q975"]].to_numpy()],
-            "status": rows["status"],
-        }
-    )
+    columns = {
+        "start": map(words.plain_date, rows["period_start"]),
+        "reported": map(words.number, rows["reported"]),
+        "estimate": map(words.number, rows["median"]),
+        "interval": (words("page.range", low=low, high=high) for low, high in rows[["q025", "q975"]].to_numpy()),
+        "status": (words.phrases.get(f"status.{status}.name", status).lower() for status in rows["status"]),
+    }
+    return pd.DataFrame({words(f"message.{name}"): list(texts) for name, texts in columns.items()})
 
 
-def alerts_table(release: Release, previous: pd.DataFrame | None) -> pd.DataFrame:
-    """The first of the places to act on."""
-    acting = news_of(release, previous).acting
-    return acting[["name", "level", "new", "excess", "reason"]].head(_PLACES_IN_THE_TABLE).round({"excess": 0})
-
-
-def headline_text(release: Release, previous: pd.DataFrame | None) -> str:
-    """`previous` holds the alerts of the release before."""
-    table = headline_table(release)
-    news = None if release.tables["alerts"].empty else news_of(release, previous)
+def headline_text(release: Release, finding: Finding, words: Wording) -> str:
+    table, has_alerts = headline_table(release, words), pd.notna(finding.top.growth)
+    widths = [max([len(name), *map(len, table[name])]) + 2 for name in table]
     lines = [
-        title_of(release.manifest),
-        *(_alert_lines(news) if news else []),
-        *([] if table.empty else [table.to_string(index=False, col_space=_widths(table))]),
-        *(_total_lines(release, news) if news else []),
-        _fatality_line(release),
-        _source_line(release.manifest),
+        title_of(release.manifest, words),
+        *(_alert_lines(finding, words) if has_alerts else []),
+        "" if table.empty else table.to_string(index=False, col_space=widths),
+        *(_total_lines(release, finding, words) if has_alerts else []),
+        _fatality_line(release, words),
+        severity(finding, words),
+        _source_line(release.manifest, words),
     ]
-    return "\n".join(lines)
+    return "\n".join(filter(None, lines))
 
 
-def title_of(manifest: Manifest) -> str:
-    return f"{manifest.title or 'All cases'}{' (simulated data)' if manifest.simulated else ''}, as of {manifest.as_of}"
+def title_of(manifest: Manifest, words: Wording) -> str:
+    title = manifest.title or words("message.untitled")
+    title = words("message.simulated", title=title) if manifest.simulated else title
+    return words("message.title", title=title, day=manifest.as_of)
 
 
-def named(places: Iterable[str]) -> str:
-    names = list(places)
-    others = f" and {len(names) - _PLACES_NAMED:,} more" if len(names) > _PLACES_NAMED else ""
-    return f"{', '.join(names[:_PLACES_NAMED])}{others}"
-
-
-def caveats(manifest: Manifest) -> list[str]:
+def caveats(manifest: Manifest, language: str = "en") -> list[str]:
+    """For whoever runs nowflow, with the advice that a bulletin leaves out."""
+    words = Wording(language)
     checks = [
-        f"{'The quality gate was overridden. ' if result.outcome == 'overridden' else ''}{result.message}"
+        f"{words('message.overridden')} " * (result.outcome == "overridden")
+        + (result.message if words.language == "en" else check_doubt(result, words))
         for result in manifest.quality
         if result.outcome in ("warned", "overridden")
     ]
-    return checks + [text for _, text in notices_to_tell(manifest, Wording("en"))]
+    return checks + [text for _, text in notices_to_tell(manifest, words)]
 
 
-def _widths(table: pd.DataFrame) -> list[int]:
-    return [max(len(name), *table[name].str.len()) + 2 for name in table]
+def acting_in(finding: Finding) -> list[Place]:
+    """Those that the bulletin lists, or else the whole area if it has an alert."""
+    return finding.listed or [finding.top] * finding.top.act
 
 
-def _alert_lines(news: News) -> list[str]:
-    acting, cleared = news.acting, news.cleared
-    order = ", largest excess first" * (len(acting) > 1)
-    lines = [f"Places to act on: {news.count}{order}." if len(acting) else "No place to act on."]
-    lines += [
-        f"  {row.name}{' (new)' if row.new else ''}: {row.reason}" for row in acting.head(_PLACES_NAMED).itertuples()
+def cleared_in(finding: Finding) -> list[Place]:
+    return (finding.lead.cleared if finding.lead else []) or [finding.top] * finding.top.cleared
+
+
+def how_many(finding: Finding, words: Wording) -> str:
+    """Such as "11 of 52 municipalities"."""
+    if finding.lead and finding.listed:
+        return _share(finding.lead, finding, words)
+    return words("message.whole" if finding.top.act else "message.none")
+
+
+def named(places: Iterable[str], words: Wording) -> str:
+    names = list(places)
+    others = f" {words('decision.more', count=len(names) - _PLACES_NAMED)}" if len(names) > _PLACES_NAMED else ""
+    return f"{', '.join(names[:_PLACES_NAMED])}{others}"
+
+
+def cleared_with_reasons(finding: Finding, words: Wording) -> str:
+    return named((f"{finding.label(place)} ({clearing_words(place, words)})" for place in cleared_in(finding)), words)
+
+
+def calls(finding: Finding, words: Wording) -> str:
+    places = named(map(finding.label_among_levels, finding.to_call), words)
+    return words("message.call", places=places) if places else ""
+
+
+def other_levels(finding: Finding, words: Wording) -> str:
+    shares = [
+        _share(level, finding, words) + f" {words('message.of_them_new', count=len(level.new))}" * bool(level.new)
+        for level in finding.levels[1:]
+        if level.acting
     ]
+    return words("message.elsewhere", levels="; ".join(shares)) if shares else ""
+
+
+def _share(level: Level, finding: Finding, words: Wording) -> str:
+    if len(level.places) == 1:
+        return str(level.places[0].name)
+    return words("message.share", acting=len(level.acting), places=len(level.places), kind=finding.kinds[level.name])
+
+
+def _alert_lines(finding: Finding, words: Wording) -> list[str]:
+    acting, cleared = acting_in(finding), cleared_with_reasons(finding, words)
+    key = "acting_in_order" if len(acting) > 1 else "acting" if acting else "none_acting"
+    lines = [words(f"message.{key}", which=how_many(finding, words))]
+    for place in acting[:_PLACES_NAMED]:
+        name = words("message.new", name=finding.label(place)) if place.new else finding.label(place)
+        lines.append(f"  {name}: {full_reason(place, words)}")
     if len(acting) > _PLACES_NAMED:
-        lines.append(f"  and {len(acting) - _PLACES_NAMED:,} more, in the bulletin.")
-    if news.elsewhere:
-        lines.append(f"Alerts at other levels: {'; '.join(news.elsewhere)}.")
-    return [*lines, f"Cleared since the last release: {named(cleared['name'])}."] if len(cleared) else lines
+        lines.append(f"  {words('message.more', count=len(acting) - _PLACES_NAMED)}")
+    cleared = cleared and words("message.cleared", places=cleared)
+    return [*lines, age_words(finding.top, words), calls(finding, words), other_levels(finding, words), cleared]
 
 
-def _total_lines(release: Release, news: News) -> list[str]:
+def _total_lines(release: Release, finding: Finding, words: Wording) -> list[str]:
     """The whole area's growth and intensity, unless it was listed as the place to act on, and its newest Rt."""
-    alerts, rt = release.tables["alerts"], total_rows(release.tables["rt"])
-    own = alerts[alerts["age_group"] == ALL_AGES].merge(news.whole[["level", "region", "name"]])
-    return [f"{row.name}: {row.reason}" for row in own[~own["level"].isin(news.acting["level"])].itertuples()] + [
-        f"Rt from {row.period_start:%Y-%m-%d}: {row.rt:.2f} ({row.rt_low:.2f} to {row.rt_high:.2f}); "
-        f"the probability that it is above 1 is {_chance(row.p_above_1)}."
-        for row in rt.sort_values("period_start").tail(1).dropna(subset="rt").itertuples()
-    ]
+    top, lines = finding.top, []
+    if finding.listed or not top.act:
+        lines.append(f"{finding.whole}: {full_reason(top, words)} {contrast(finding, words)}".rstrip())
+    if pd.notna(top.rt):
+        rt = total_rows(release.tables["rt"]).sort_values("period_start").iloc[-1]
+        figures = {"rt": top.rt, "low": top.rt_low, "high": top.rt_high, "p": rt["p_above_1"]}
+        lines.append(words("message.rt", day=rt["period_start"], **figures))
+    return lines
 
 
-def _chance(probability: float) -> str:
-    """Draws never make anything certain."""
-    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
-
-
-def _fatality_line(release: Release) -> str:
+def _fatality_line(release: Release, words: Wording) -> str:
+    manifest = release.manifest
     if "fatality" not in release.tables:
-        return f"No fatality risk. {release.manifest.no_fatality_reason}"
+        if words.language == "en":
+            return f"No fatality risk. {manifest.no_fatality_reason}"
+        return words("quality.no_outcomes" if manifest.settings.get("fatality", True) else "quality.fatality_off")
     rows = total_rows(release.tables["fatality"]).dropna(subset=["risk", "naive"])
     rows = rows[rows["period_start"] + pd.Timedelta(days=6) <= rows["as_of"]]
     if rows.empty:
-        return "No fatality risk: no complete week has a case."
+        return words("message.no_risk")
     row = rows.loc[rows["period_start"].idxmax()]
-    form = ".1%" if row["risk"] >= 0.01 else ".2%"
-    risk, low, high, naive = (format(row[name], form) for name in ("risk", "risk_low", "risk_high", "naive"))
-    estimate = f"at most {high}" if row["status"] == "no_deaths" else f"{risk} ({low} to {high})"
-    label = " by the fallback" if row["status"] == "fallback" else ""
-    return f"Fatality risk{label}, week from {row['period_start']:%Y-%m-%d}: {estimate}; uncorrected, {naive}."
+    form = "message.at_most" if row["status"] == "no_deaths" else "message.between"
+    estimate = words(form, risk=row["risk"], low=row["risk_low"], high=row["risk_high"])
+    key = "message.fallback_risk" if row["status"] == "fallback" else "message.risk"
+    return words(key, day=row["period_start"], estimate=estimate, naive=row["naive"])
 
 
-def _source_line(manifest: Manifest) -> str:
+def _source_line(manifest: Manifest, words: Wording) -> str:
     set_aside = sum(manifest.excluded.get(reason, 0) for reason in SET_ASIDE)
     faulty = manifest.rows_read - manifest.rows_used - set_aside
-    line = (
-        f"Rows: {manifest.rows_read:,} read, {manifest.rows_used:,} used, {set_aside:,} set aside, {faulty:,} faulty."
-    )
+    line = words("message.rows", read=manifest.rows_read, used=manifest.rows_used, set_aside=set_aside, faulty=faulty)
     if manifest.settings.get("as_of") is None and manifest.last_report:
-        age = (date.today() - manifest.last_report).days
-        line += f" The newest report is of {manifest.last_report}, {plural(max(age, 0), 'day')} old."
+        age = max((date.today() - manifest.last_report).days, 0)
+        line += f" {words('message.age', day=manifest.last_report, count=age)}"
     return line

@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 
 from prefect import get_client, get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
-from prefect.context import FlowRunContext
 from prefect.exceptions import MissingContextError
 from prefect.runtime import flow_run
 
@@ -21,14 +20,23 @@ _TERMINAL.addHandler(logging.NullHandler())
 _TERMINAL.propagate = False
 
 
-def say(message: str, level: int = logging.INFO) -> None:
+def say(message: str) -> None:
+    _log(logging.INFO, message)
+    tell_terminal(message)
+
+
+def warn(message: str, on_the_terminal: str | None = None) -> None:
+    _log(logging.WARNING, message)
+    tell_terminal(on_the_terminal or f"Warning: {message}")
+
+
+def tell_terminal(message: str) -> None:
+    _TERMINAL.info(message)
+
+
+def _log(level: int, message: str) -> None:
     with suppress(MissingContextError):  # on a Dask worker that cannot reach Prefect
         get_run_logger().log(level, message)
-    _TERMINAL.log(level, message if level == logging.INFO else f"Warning: {message}")
-
-
-def warn(message: str) -> None:
-    say(message, logging.WARNING)
 
 
 def counted(
@@ -59,8 +67,6 @@ def name_run(name: str) -> None:
     """Runs are renamed once their date is known, which may be only after reading."""
     with get_client(sync_client=True) as client:
         client.set_flow_run_name(flow_run.id, name)
-    if (context := FlowRunContext.get()) and context.flow_run:
-        context.flow_run.name = name  # the copy that logs and the failure hook read
 
 
 class ProgressBar:

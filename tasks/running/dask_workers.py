@@ -36,7 +36,12 @@ _LOCAL_CLUSTER = {"host": "127.0.0.1", "threads_per_worker": 1, "dashboard_addre
 def open_dask(address: str) -> Iterator[Workers]:
     runner = DaskTaskRunner(cluster_kwargs=_LOCAL_CLUSTER) if address == "local" else DaskTaskRunner(address=address)
     # Dask closes first, which ends the waiting of the others.
-    with ThreadPoolTaskRunner[Any](_GROUPS_AT_ONCE) as threads, ThreadPoolExecutor(_GROUPS_AT_ONCE) as fetchers, runner:
+    with (
+        single_threaded_algebra(),
+        ThreadPoolTaskRunner[Any](_GROUPS_AT_ONCE) as threads,
+        ThreadPoolExecutor(_GROUPS_AT_ONCE) as fetchers,
+        runner,
+    ):
         yield _DaskWorkers(threads, fetchers, runner)
 
 

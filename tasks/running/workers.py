@@ -10,14 +10,13 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from prefect import Task
+from prefect.client.schemas import TaskRunResult
 from prefect.futures import PrefectConcurrentFuture
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect.utilities.annotations import opaque
-from prefect.utilities.engine import collect_task_run_inputs_sync
 
 from ...models.batches import Mapper, single_threaded_algebra, thread_map
 from ..messages.progress import counted
-from .step import step
+from .step import givers_of, result_of, step
 
 
 def counted_thread_map(function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator[Any]:
@@ -51,12 +50,12 @@ class Fitting:
     started: float
 
     def finished(self) -> list[Any]:
-        """What stands for their fits as a task's first argument. A group that has used up its retries raises."""
+        """Their fits. A group that has used up its retries raises."""
         numbers = {future.wrapped_future: number for number, future in enumerate(self.futures)}
         finishing = (numbers[done] for done in as_completed(numbers))
         for number in counted(f"{self.name.capitalize()}, groups", finishing, len(numbers), self.started, self.sizes):
             self.futures[number].result()
-        return self.futures
+        return [result_of(future.state) for future in self.futures]
 
 
 class Workers:
@@ -65,7 +64,8 @@ class Workers:
 
     def start(self, fit: step[..., Any], total: Total, size: Callable[[Any], int]) -> Fitting:
         """Submit `fit(job)` for each group below the total. The largest go first, so that none ends alone."""
-        started, arrows = time.monotonic(), collect_task_run_inputs_sync(opaque(total))
+        started = time.monotonic()
+        arrows = {TaskRunResult(id=run) for state in givers_of(total) if (run := state.state_details.task_run_id)}
         groups = sorted(total.groups, key=size, reverse=True)
         mapper: Mapper = counted_thread_map if len(groups) == 1 else map
         futures = [self._submit(fit.as_task(group.name), Job(group, mapper), arrows) for group in groups]
@@ -76,14 +76,7 @@ class Workers:
 
 
 @contextmanager
-def open_workers(dask: str | None) -> Iterator[Workers]:
+def open_threads() -> Iterator[Workers]:
     """The limit on BLAS holds for the whole process, so fits that overlap cannot each set and restore it."""
-    with single_threaded_algebra():
-        if dask is None:
-            with ThreadPoolTaskRunner[Any](os.cpu_count()) as threads:
-                yield Workers(threads)
-        else:
-            from .dask_workers import open_dask
-
-            with open_dask(dask) as workers:
-                yield workers
+    with single_threaded_algebra(), ThreadPoolTaskRunner[Any](os.cpu_count()) as threads:
+        yield Workers(threads)

@@ -114,3 +114,13 @@ def test_check_brackets_alternatives_and_counts_no_unknown_place(capsys):
     printed = capsys.readouterr().out
     assert re.search(r"Filter +\(classi_fin!=2 or id_agravo!=\S+\) and classi_fin!=5\n", printed)
     assert re.search("Regions +2, within state; some cases are of an unknown place", printed)
+
+
+def test_init_gives_each_of_several_datasets_its_own_releases_and_one_site():
+    assert main(["init", "--dataset", "dengue,Zika", "--dataset", "chikungunya", "--state", "RO"]) == 0
+    files = [load_settings(f"{name}.toml") for name in ("dengue", "zika", "chikungunya")]
+    assert [(one.name, one.out.name) for one in files] == [(one.dataset, f"releases-{one.dataset}") for one in files]
+    assert {one.site for one in files} == {Path("site").absolute()}
+
+    assert main(["init", "--dataset", "srag,dengue"]) == main(["init", "--dataset", "srag,flu"]) == 2
+    assert not Path("srag.toml").exists()

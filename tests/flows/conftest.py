@@ -1,12 +1,15 @@
 import gc
 import json
+import shutil
 import subprocess
 import sys
 import threading
 import time
 from contextlib import contextmanager, suppress
 from datetime import date, datetime
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,8 +20,9 @@ from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter, LogFilter
 from prefect.client.schemas.sorting import FlowRunSort
 
+from nowflow.cli.launch import quick_imports
 from nowflow.deployments.server import server_for_one_command
-from nowflow.flows import weekly
+from nowflow.flows import weekly, weekly_flow
 from nowflow.models import simulate_line_list
 from nowflow.schemas.settings import Settings
 from nowflow.storage import read_release
@@ -26,6 +30,7 @@ from nowflow.tasks.running import step
 
 LAST_DAY = date(2025, 6, 28)
 PATIENCE_SECONDS = 240
+SIMPLEST = {"model": "chain_ladder", "fatality": False, "max_delay": 4, "window": 12, "draws": 100}
 
 
 def wait_until(find):
@@ -33,7 +38,7 @@ def wait_until(find):
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not (found := find()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.25)
+        time.sleep(0.1)
     return found
 
 
@@ -52,12 +57,14 @@ class Records:
         return {artifact.key or artifact.type: artifact.data for artifact in found}
 
     def tasks(self, run, last):
-        """By name, once the last and all the others have been recorded as finished."""
+        """By name, once the last, those that lead to it and all others so far have been recorded as finished."""
 
         def finished():
             found = self.client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [run.id]}))
             tasks = {task.name: task for task in found}
-            return last in tasks and all(task.state and task.state.is_final() for task in found) and tasks
+            before = {one.id for task in found for inputs in task.task_inputs.values() for one in inputs}
+            is_whole = last in tasks and before <= {task.id for task in found}
+            return is_whole and all(task.state and task.state.is_final() for task in found) and tasks
 
         return wait_until(finished)
 
@@ -98,11 +105,18 @@ def _no_pause_before_a_retry(monkeypatch):
     monkeypatch.setattr(step, "RETRY_DELAYS", [0, 0, 0])
 
 
+@pytest.fixture(autouse=True)
+def _quick_collections():
+    """As the command does, or each run would search all that earlier tests have loaded for cycles."""
+    gc.freeze()
+
+
 @pytest.fixture(scope="session")
 def prefect_server():
     with server_for_one_command() as server:
+        with quick_imports():
+            import_module("great_expectations")
         server.wait_until_ready()
-        gc.freeze()  # as the command does, or each run would search every library for cycles
         with get_client(sync_client=True) as client:
             yield Records(client)
 
@@ -122,8 +136,24 @@ def source(tmp_path, simulation):
 @pytest.fixture
 def quick(tmp_path, source):
     """Makes settings for the simplest model."""
-    usual = {"files": [source], "out": tmp_path / "out", "model": "chain_ladder", "fatality": False}
-    return lambda **changes: Settings(**usual | {"max_delay": 4, "window": 12, "draws": 100} | changes)
+    return lambda **changes: Settings(**SIMPLEST | {"files": [source], "out": tmp_path / "out"} | changes)
+
+
+@pytest.fixture(scope="session")
+def _folder_of(tmp_path_factory, simulation, prefect_server):
+    @cache
+    def publish(as_of):
+        folder = tmp_path_factory.mktemp("published")
+        simulation.known_by(as_of).to_csv(folder / "cases.csv", index=False)
+        return weekly_flow(Settings(**SIMPLEST, files=[folder / "cases.csv"], out=folder / "out", as_of=as_of)).parent
+
+    return publish
+
+
+@pytest.fixture
+def published(tmp_path, _folder_of):
+    """Gives the folder of `quick` a live release of a date, which is made once for all tests."""
+    return lambda as_of: shutil.copytree(_folder_of(as_of), tmp_path / "out", dirs_exist_ok=True)
 
 
 @pytest.fixture
@@ -133,7 +163,7 @@ def schedule_for(monkeypatch):
     def schedule(day):
         due = datetime.fromisoformat(f"{day} 09:00+00:00")
         monkeypatch.setattr(weekly, "deployment", SimpleNamespace(id="any"))
-        monkeypatch.setattr(weekly, "flow_run", SimpleNamespace(scheduled_start_time=due))
+        monkeypatch.setattr(weekly, "flow_run", SimpleNamespace(scheduled_start_time=due, tags=[]))
 
     return schedule
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from nowflow.cli.main import main
+from nowflow.flows import weekly_flow
 
 pytestmark = [pytest.mark.services, pytest.mark.usefixtures("prefect_server")]
 
@@ -41,14 +42,32 @@ def test_the_terminal_the_ui_and_the_webhook_lead_with_what_is_new(
     assert "\n  Early: " in run("2025-05-03")
     assert website.messages == []
 
-    printed = run("2025-06-28", "--announce")
+    printed = run(
+        "2025-06-28", "--announce", "--site", str(tmp_path / "site"), "--site-url", "http://intranet.invalid/x/"
+    )
 
     assert printed.startswith("Places to act on: 1 of 3 places.")
     assert f"\n  {PLACES[2]} (new): " in printed
-    assert "Cleared since the last release: Early." in printed
-    shown = json.loads(prefect_server.artifacts(prefect_server.last_run())["alerts"])
-    assert [row["name"] for row in shown if row["new"]] == [PLACES[2]]
+    assert "Cleared since the last release: Early (" in printed
+    artifacts, link = prefect_server.artifacts(prefect_server.last_run()), "http://intranet.invalid/x/out/index.html"
+    shown = json.loads(artifacts["alerts"])
+    assert [row["name"] for row in shown if row["new"]] == ["\u2039!channel\u203a Late"]
     (message,) = website.messages
     assert (message["state"], message["as_of"], message["cleared"]) == ("Published", "2025-06-28", 1)
     assert [alert["name"] for alert in message["new_alerts"]] == [PLACES[2]]
     assert "New alerts: &lt;!channel&gt; Late." in message["text"]
+    assert message["text"].endswith(link) and link in artifacts["site"]
+    assert "1 new alert, and 1 cleared" in (tmp_path / "site" / "out" / "index.html").read_text(encoding="utf-8")
+    assert "intranet" not in (tmp_path / "out" / "as_of=2025-06-28" / "manifest.json").read_text()
+
+
+def test_a_scheduled_week_is_announced_once_and_also_when_the_site_fails(quick, schedule_for, website, tmp_path):
+    schedule_for("2025-06-30")
+    (tmp_path / "site").write_text("a file where the folder should be")
+    settings = quick(as_of="2025-06-28", announce=True, webhook=website.url)
+
+    with pytest.raises(OSError, match="is published, but the site"):
+        weekly_flow(settings.model_copy(update={"site": tmp_path / "site"}))
+    weekly_flow(settings)
+
+    assert [message["state"] for message in website.messages] == ["Published", "Failed"]

@@ -50,14 +50,14 @@ def test_a_week_is_made_again_only_when_something_behind_it_has_changed(quick, s
     assert remade(seed=1)
 
 
-def test_a_live_release_is_replaced_only_by_force(quick):
-    out = weekly_flow(quick(as_of=FIRST)).parent
+def test_a_live_release_is_replaced_only_by_force(quick, published):
+    out = published(SECOND)
     live = read_manifest(out)
 
-    assert backfill_flow(quick(from_=FIRST, to=FIRST, seed=1)) == {FIRST: "kept the live release"}
+    assert backfill_flow(quick(from_=SECOND, to=SECOND, seed=1)) == {SECOND: "kept the live release"}
     assert read_manifest(out) == live
 
-    backfill_flow(quick(from_=FIRST, to=FIRST, force=True))
+    backfill_flow(quick(from_=SECOND, to=SECOND, force=True))
     assert read_manifest(out).mode == "backfill"
 
 

@@ -10,9 +10,9 @@ from distributed import Client
 from prefect import flow
 
 from nowflow.flows import weekly_flow
+from nowflow.flows.common import open_workers
 from nowflow.tasks.running import dask_workers
 from nowflow.tasks.running.step import step
-from nowflow.tasks.running.workers import open_workers
 
 pytestmark = [pytest.mark.services, pytest.mark.usefixtures("prefect_server")]
 
@@ -93,8 +93,8 @@ def test_a_local_cluster_works_in_other_processes_and_ends_with_the_run(eventual
     def fit():
         with open_workers("local") as workers:
             total = SimpleNamespace(groups=[SimpleNamespace(name="{a}")])
-            (future,) = workers.start(find_process, total, size=lambda _: 1).finished()
-            worker = psutil.Process(future.result())
+            (process_id,) = workers.start(find_process, total, size=lambda _: 1).finished()
+            worker = psutil.Process(process_id)
             return worker, [link for process in (psutil.Process(), worker) for link in process.net_connections()]
 
     worker, links = fit()

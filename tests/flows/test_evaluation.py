@@ -13,11 +13,11 @@ pytestmark = [pytest.mark.services, pytest.mark.usefixtures("prefect_server")]
 FIRST, SECOND, LIVE, TOO_RECENT = date(2025, 5, 3), date(2025, 5, 10), date(2025, 5, 17), date(2025, 6, 28)
 
 
-def test_scores_are_against_the_final_counts_with_live_and_backfilled_releases_apart(quick, simulation):
+def test_scores_are_against_the_final_counts_with_live_and_backfilled_releases_apart(quick, published, simulation):
     settings = quick(from_=FIRST, to=SECOND)
     backfill_flow(settings)
     for as_of in (LIVE, TOO_RECENT):
-        weekly_flow(quick(as_of=as_of))
+        published(as_of)
 
     scores = pd.read_parquet(evaluation_flow(settings)).set_index(["mode", "level", "horizon"])
 
@@ -31,8 +31,8 @@ def test_scores_are_against_the_final_counts_with_live_and_backfilled_releases_a
     assert scores.loc["backfill", "region", 0].periods == 2 * 4
 
 
-def test_coverage_that_has_drifted_is_pointed_out(prefect_server, quick, source, simulation):
-    weekly_flow(quick(as_of=LIVE))
+def test_coverage_that_has_drifted_is_pointed_out(prefect_server, quick, published, source, simulation):
+    published(LIVE)
     cases = simulation.known_by(TOO_RECENT)
     backlog = cases[cases.report_date > pd.Timestamp(LIVE)]
     pd.concat([cases, *[backlog] * 6]).to_csv(source, index=False)

@@ -6,11 +6,13 @@ from collections import Counter
 from itertools import pairwise
 
 import pytest
+from prefect import flow
 
 from nowflow.flows import weekly_flow
 from nowflow.models.nowcasting import stages
 from nowflow.storage import list_releases
 from nowflow.tasks import cleaning, publishing
+from nowflow.tasks.running.step import step
 
 pytestmark = [pytest.mark.services, pytest.mark.usefixtures("prefect_server")]
 
@@ -36,7 +38,7 @@ def fits(monkeypatch):
 def test_the_graph_is_the_pipeline_and_a_group_is_retried_alone(prefect_server, states, fits):
     fits.faults = {"SP": [MemoryError(), ConnectionResetError()]}
 
-    weekly_flow(states("out"))
+    weekly_flow(states("out", model="chain_ladder"))
 
     tasks = prefect_server.tasks(prefect_server.last_run(), "announce")
     names = {task.id: name for name, task in tasks.items()}
@@ -72,7 +74,7 @@ def test_a_group_with_a_lasting_fault_fails_the_run_under_its_own_name(prefect_s
 def test_what_a_step_gave_is_freed_once_no_later_step_needs_it(states, monkeypatch, request):
     gc.disable()  # arrays are few objects, so in a large run nothing prompts a collection
     request.addfinalizer(gc.enable)
-    made, alive, render_bulletin = {}, [], publishing.render_bulletin
+    made, alive, bulletin_of = {}, [], publishing.bulletin_of
 
     def watch(module, name):
         def watched(*arguments, **options):
@@ -84,13 +86,36 @@ def test_what_a_step_gave_is_freed_once_no_later_step_needs_it(states, monkeypat
 
     def render(*arguments):
         alive.extend(name for name, result in made.items() if result())
-        return render_bulletin(*arguments)
+        return bulletin_of(*arguments)
 
     for name in ("fit_total", "fit_group", "assemble_nowcast"):
         watch(stages, name)
     watch(cleaning, "clean_source")
-    monkeypatch.setattr(publishing, "render_bulletin", render)
+    monkeypatch.setattr(publishing, "bulletin_of", render)
 
     weekly_flow(states("out", model="chain_ladder", fatality=False))
 
     assert (len(made), alive) == (4, [])
+
+
+def test_a_freed_result_leaves_no_arrow_to_whatever_takes_its_place_in_memory(prefect_server):
+    @step
+    def scatter(size):
+        return [[number] for number in range(size)]
+
+    @step
+    def gather(parts):
+        return len(parts)
+
+    @flow
+    def unrelated_steps():
+        parts = scatter(5000)
+        addresses = set(map(id, parts))
+        parts.clear()
+        reborn = [part for part in [[] for _ in range(50_000)] if id(part) in addresses]
+        assert gather(reborn[:5]) == 5
+
+    unrelated_steps()
+
+    tasks = prefect_server.tasks(prefect_server.last_run(), "gather")
+    assert not any(tasks["gather"].task_inputs.values())

@@ -1,11 +1,15 @@
+import errno
 import hashlib
 import json
+import os
 import shutil
 from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pandas as pd
+import psutil
 import pytest
 from prefect.settings import get_current_settings
 
@@ -13,6 +17,7 @@ from nowflow.cli.main import main
 from nowflow.flows import evaluation_flow, weekly_flow
 from nowflow.models import simulate_line_list
 from nowflow.schemas.errors import InputError
+from nowflow.schemas.release import FORMAT_VERSION
 from nowflow.sources.files import downloads
 from nowflow.storage import list_releases, read_manifest, read_table
 
@@ -32,7 +37,7 @@ def test_a_run_publishes_a_release_and_shows_itself_in_prefect(prefect_server, q
     assert folder.name == "as_of=2025-06-21"
     assert {"nowcast", "rt", "alerts", "thresholds", "excluded", "report"} <= {f.stem for f in folder.iterdir()}
     assert source.parent.name not in json.dumps(manifest)
-    assert (manifest["format_version"], manifest["settings"]["files"]) == (2, ["cases.csv"])
+    assert (manifest["format_version"], manifest["settings"]["files"]) == (FORMAT_VERSION, ["cases.csv"])
     assert (manifest["mode"], manifest["rows_used"]) == ("live", len(simulation.known_by(LAST_WEEK)))
     assert manifest["rows_read"] == manifest["rows_used"] + manifest["excluded"]["after_as_of"]
     assert manifest["inputs"][0]["sha256"] == hashlib.sha256(source.read_bytes()).hexdigest()
@@ -102,17 +107,19 @@ def test_bad_input_fails_at_once_and_notifies(prefect_server, quick, website):
     assert prefect_server.tasks(run, "clean")["clean"].run_count == 1
 
 
-def test_a_source_that_was_not_updated_stops_the_run(prefect_server, quick, source, simulation, website, monkeypatch):
+def test_a_source_that_was_not_updated_stops_the_run(
+    prefect_server, quick, published, source, simulation, website, monkeypatch
+):
     monkeypatch.setenv("NOWFLOW_WEBHOOK", website.url)
     simulation.known_by(LAST_WEEK).to_csv(source, index=False)
-    out = weekly_flow(quick(as_of=LAST_WEEK)).parent
-    published = files_in(out)
+    out = published(LAST_WEEK)
+    before = files_in(out)
 
     with pytest.raises(InputError, match=r"\(freshness\).*--override-gate"):
         weekly_flow(quick(as_of=THIS_WEEK))
 
     run = prefect_server.last_run()
-    assert files_in(out) == published
+    assert files_in(out) == before
     assert run.state_name == "Failed"
     assert json.loads(prefect_server.artifacts(run)["quality"])[0]["outcome"] == "blocked"
     assert "not updated" in website.messages[0]["cause"]
@@ -125,13 +132,35 @@ def test_a_source_that_was_not_updated_stops_the_run(prefect_server, quick, sour
     ("order", "as_of", "check"),
     [("report_date", THIS_WEEK, "freshness"), ("report_date", None, "freshness"), ("age", THIS_WEEK, "shrinkage")],
 )
-def test_a_source_that_was_cut_short_stops_the_run(quick, source, simulation, order, as_of, check):
-    out = weekly_flow(quick(as_of=LAST_WEEK)).parent
+def test_a_source_that_was_cut_short_stops_the_run(quick, published, source, simulation, order, as_of, check):
+    out = published(LAST_WEEK)
     simulation.known_by(THIS_WEEK).sort_values(order).head(2500).to_csv(source, index=False)
 
     with pytest.raises(InputError, match=rf"nothing was published.*\({check}\)"):
         weekly_flow(quick(as_of=as_of))
     assert list_releases(out) == [LAST_WEEK]
+
+
+def test_too_many_draws_to_hold_are_refused_before_any_fit(prefect_server, quick, monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8e9))
+    with pytest.raises(InputError, match=r"100,000 draws of \d+ series need at least .* 8.0 GB.*--save-draws"):
+        weekly_flow(quick(draws=100_000, save_draws=True, age_groups="si-pni", max_delay=15, window=20))
+    assert "build triangles" not in prefect_server.tasks(prefect_server.last_run(), "take extract")
+
+
+def test_a_read_only_folder_is_refused_with_its_remedy(quick, tmp_path, monkeypatch):
+    def refuse(path, *arguments, **options):
+        if path.is_relative_to(tmp_path):
+            raise OSError(errno.EROFS, "Read-only file system")
+        mkdir(path, *arguments, **options)
+
+    mkdir, access = Path.mkdir, os.access
+    monkeypatch.setattr(Path, "mkdir", refuse)
+    with pytest.raises(InputError, match=r"Read-only file system\. Choose another --out"):
+        weekly_flow(quick())
+    monkeypatch.setattr(os, "access", lambda path, *rest, **more: path != tmp_path and access(path, *rest, **more))
+    with pytest.raises(InputError, match=r"is read-only\. Choose another --out"):
+        weekly_flow(quick(files=["never read.csv"]))
 
 
 def test_a_commands_own_server_is_closed_to_other_users_of_the_machine():
@@ -160,7 +189,10 @@ def test_a_folder_of_the_first_format_takes_new_releases_and_is_evaluated(quick,
 
     weekly_flow(settings)
 
-    assert [read_manifest(settings.out, day).format_version for day in list_releases(settings.out)] == [1, 2]
+    assert [read_manifest(settings.out, day).format_version for day in list_releases(settings.out)] == [
+        1,
+        FORMAT_VERSION,
+    ]
     assert before.items() <= files_in(settings.out).items()
     assert read_table(settings.out).as_of.nunique() == 2
     assert read_table(settings.out, "alerts").as_of.nunique() == 1

@@ -41,7 +41,8 @@ def test_the_service_crosses_the_turn_of_the_year(prefect_server, schedule_for, 
         return [file.name for file in manifest.inputs if file.name.startswith("DENGBR")], manifest
 
     with Ministry() as site:
-        settings = Settings(dataset="dengue", state="RO", portal=site.url, out=tmp_path / "out", max_delay=4, draws=100)
+        simple = {"model": "chain_ladder", "max_delay": 4, "draws": 100}
+        settings = Settings(dataset="dengue", state="RO", portal=site.url, out=tmp_path / "out", **simple)
         files, manifest = run("2026-01-05", [2024, 2025])
         assert files == ["DENGBR24.csv.zip", "DENGBR25.csv.zip"]
         assert "year_not_published" not in [notice.code for notice in manifest.notices]

@@ -1,4 +1,5 @@
-from datetime import UTC, date, datetime, timedelta
+from dataclasses import replace
+from datetime import date, timedelta
 
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from nowflow.schemas.errors import InputError
 from nowflow.schemas.extract import Extract
 from nowflow.schemas.release import Manifest, Release
 from nowflow.schemas.settings import Settings
+from nowflow.tasks import gate
 
 SATURDAY = date(2024, 6, 29)
 WEEK = timedelta(weeks=1)
@@ -41,12 +43,14 @@ def extract_of(counts, as_of=SATURDAY, last_report=None, **excluded):
     )
 
 
-def release_of(counts, as_of=SATURDAY - WEEK):
-    cases, recent_cases = case_totals(counts, as_of)
+def release_of(counts, as_of=SATURDAY - WEEK, quality=()):
+    cases, recent = case_totals(counts, as_of)
     manifest = Manifest.model_construct(
-        as_of=as_of, created_at=datetime.now(UTC), last_report=as_of, cases=cases, recent_cases=recent_cases
+        as_of=as_of, timestep="week", last_report=as_of, cases=cases, recent_cases=recent, quality=quality
     )
-    reported = counts.groupby("region")["count"].sum().reset_index(name="reported")
+    known = counts[counts.report_date <= pd.Timestamp(as_of)]
+    weeks = known.onset_date.dt.to_period("W-SAT").dt.start_time.rename("period_start")
+    reported = known.groupby(["region", weeks])["count"].sum().reset_index(name="reported")
     return Release(manifest, {"nowcast": reported.assign(level="region", age_group="all")})
 
 
@@ -57,7 +61,7 @@ def concerns(extract, earlier=None, **settings):
 
 def test_a_sound_source_passes_every_check():
     results = judge_quality(extract_of(reports()), release_of(reports()), Settings())
-    assert [result.outcome for result in results] == ["passed"] * 5
+    assert [result.outcome for result in results] == ["passed"] * 6
 
 
 @pytest.mark.parametrize(("days", "expected"), [(4, {}), (5, {"freshness": "blocked"}), (60, {"freshness": "blocked"})])
@@ -143,9 +147,26 @@ def test_undated_rows_do_not_swamp_an_early_week():
 def test_a_vanished_region_is_named():
     regions = [f"r{number}" for number in range(60)]
     before, after = reports(regions=regions, days=60), reports(regions=regions[1:], days=60)
-    (result,) = [r for r in judge_quality(extract_of(after), release_of(before), Settings()) if r.outcome != "passed"]
-    assert (result.check, result.outcome) == ("vanished_regions", "warned")
-    assert "Check the source for r0." in result.message
+    results = {one.check: one for one in judge_quality(extract_of(after), release_of(before), Settings())}
+    assert {check for check, one in results.items() if one.outcome != "passed"} == {"vanished_regions", "lost_rows"}
+    assert results["vanished_regions"].outcome == "warned"
+    assert "Check the source for r0." in results["vanished_regions"].message
+
+
+def test_a_place_that_lost_its_recent_rows_is_named_until_they_return_and_blocks_no_other():
+    whole = pd.concat([reports(SATURDAY + WEEK, regions="abcd"), reports(SATURDAY + WEEK, each=300, regions="e")])
+    cut = whole[(whole.region != "e") | (whole.onset_date < "2024-05-26")]
+
+    def checked(counts, as_of, earlier):
+        extract = extract_of(counts, as_of)
+        return gate.Checked(extract, judge_quality(extract, earlier, Settings()))
+
+    first = checked(cut, SATURDAY, release_of(whole))
+    assert first.lost == {"e": date(2024, 5, 26)}
+    assert {one.check: one.outcome for one in first.quality if one.outcome != "passed"} == {"lost_rows": "warned"}
+    published = release_of(cut, SATURDAY, first.quality)
+    assert checked(cut, SATURDAY + WEEK, published).lost == first.lost
+    assert checked(whole, SATURDAY + WEEK, published).lost == {}
 
 
 @pytest.mark.parametrize("each", [3, 300])
@@ -153,3 +174,16 @@ def test_an_unusual_volume_of_reports_warns(each):
     extract = extract_of(pd.concat([reports(SATURDAY - WEEK), reports(each=each, days=7)]))
     assert concerns(extract) == {"report_volume": "warned"}
     assert concerns(extract, block_on=["report_volume"]) == {"report_volume": "blocked"}
+
+
+def test_a_folder_that_counted_discarded_cases_carries_on_with_a_note(monkeypatch, tmp_path):
+    monkeypatch.setattr(gate, "_release_to_compare", lambda *_: release_of(reports()))
+    probable = replace(extract_of(reports(regions=["a"])), discards_left_out=730 * 30)
+    checked = gate.check_quality.function(probable, Settings(), tmp_path, None, shown=False, can_wait=False)
+    assert [(one.code, one.values) for one in checked.extract.notices] == [
+        ("discards_counted_before", {"day": "2024-06-22"})
+    ]
+    with pytest.raises(InputError, match="shrinkage"):
+        gate.check_quality.function(
+            replace(probable, discards_left_out=0), Settings(), tmp_path, None, shown=False, can_wait=False
+        )

@@ -11,15 +11,18 @@ from nowflow.quality.shrinkage import measure_shrinkage
 from nowflow.schemas.extract import Extract
 from nowflow.schemas.release import Manifest, Release
 from nowflow.schemas.settings import Settings
+from nowflow.sources.notices import notice
 from nowflow.storage import read_source
 
 WEEK = timedelta(weeks=1)
 
 
-def outcome(extract, earlier_counts, **tables):
+def outcome(extract, earlier_counts, notices=(), **tables):
     then = extract.as_of - WEEK
     cases, recent = case_totals(earlier_counts, then)
-    earlier = Release(Manifest.model_construct(as_of=then, cases=cases, recent_cases=recent, timestep="week"), tables)
+    earlier = Release(
+        Manifest.model_construct(as_of=then, cases=cases, recent_cases=recent, timestep="week", notices=notices), tables
+    )
     found = measure_shrinkage(extract, extract.counts, earlier, Settings())
     is_blocked = found.limit is not None and found.observed > found.limit
     return "blocked" if is_blocked else "warned" if found.observed > found.warning_limit else "passed"
@@ -71,3 +74,14 @@ def test_a_dataset_may_drop_its_oldest_year(each, expected):
     )
     now = extract_of(before[weeks.year > 2022].assign(count=each), as_of, definition={"dataset": "srag"})
     assert outcome(now, before, triangle=triangle) == expected
+
+
+@pytest.mark.parametrize(
+    ("left_out", "notices", "expected"),
+    [(2600, [], "passed"), (100, [], "blocked"), (2600, [notice("probable_cases")], "blocked")],
+)
+def test_a_release_that_counted_discards_excuses_their_loss_once(left_out, notices, expected):
+    as_of, weeks = date(2024, 6, 29), pd.date_range(end="2024-06-23", periods=130, freq="7D")
+    before = pd.DataFrame({"onset_date": weeks, "report_date": weeks + pd.Timedelta(days=3), "count": 30})
+    now = extract_of(before.assign(count=10), as_of, discards_left_out=left_out)
+    assert outcome(now, before, notices) == expected

@@ -7,7 +7,8 @@ from nowflow.schemas.fatality_delays import parse_death_delay
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("COVID19", ("lognormal", 14.5, 6.7)),
+        ("COVID19", ("lognormal", 20.2, 11.6)),
+        ("lognormal(meanlog=2.577, sdlog=0.44)", ("lognormal", 14.5, 6.7)),
         ("Dengue", ("lognormal", 17.99, 20.1)),
         ("chikungunya", ("lognormal", 57.0, 63.67)),
         ("zika", ("lognormal", 13.54, 7.88)),

@@ -240,7 +240,7 @@ def test_a_release_in_the_first_format_still_opens():
     release = read_release(out)
 
     assert release.manifest.format_version == 1
-    assert set(release.tables) == set(RELEASE_TABLES) - {"nowcast_weekly", "rt", "alerts", "thresholds"}
+    assert set(release.tables) == set(RELEASE_TABLES) - {"nowcast_weekly", "rt", "alerts", "thresholds", "year_to_date"}
     for name, table in release.tables.items():
         assert not validate(RELEASE_TABLES[name], table).empty
     assert set(read_table(out, "fatality")["mode"]) == {"live"}
