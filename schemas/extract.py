@@ -34,6 +34,19 @@ class InputFile(BaseModel):
 
 
 @dataclass(frozen=True)
+class Causes:
+    """Cases by a result that arrives after they are reported."""
+
+    counts: pd.DataFrame  # COUNTS with `cause`, which is a label of `members` or blank
+    # The causes that each label counts under: none for a negative result, and several for a co-detection.
+    members: dict[str, tuple[str, ...]]
+    names: tuple[str, ...]  # the causes to publish, in order
+    is_dated: bool = True  # false where nothing says when results came, so that each is dated as its case is
+    is_filter: bool = False  # the release is about the one cause in `names`, and not about all of these cases
+    deaths: pd.DataFrame | None = None  # the deaths known among them, as COUNTS with each one's present label
+
+
+@dataclass(frozen=True)
 class Extract:
     """Aggregates only. `rows_read` is `rows_used` plus all of `excluded`, whose `SET_ASIDE` reasons are not faults."""
 
@@ -60,4 +73,5 @@ class Extract:
     defaults: dict[str, str] = field(default_factory=dict)  # by setting: the preset's value, where the user gives none
     figures: Figures | None = None  # for the gate's last checks
     covers_until: date | None = None  # the last onset that the files can hold, where a later year's file is lacking
+    causes: Causes | None = None  # `counts` has no cause. Under a late filter it has the cases known to pass
     discards_left_out: int = 0  # rows of discarded cases, which an earlier release may have counted

@@ -13,6 +13,7 @@ from .errors import Notice
 from .extract import EXCLUDED, Extract, InputFile
 from .record import TrackRecord
 from .settings.gate import Check
+from .tables.causes import CAUSE_ALERTS, CAUSES
 from .tables.fatality import FATALITY
 from .tables.nowcast import DELAY, DIAGNOSTICS, DRAWS, NOWCAST, PLACES, TREND, TRIANGLE, YEAR_TO_DATE
 from .tables.signals import ALERTS, RT, THRESHOLDS
@@ -38,7 +39,7 @@ NOWCAST_WEEKLY = pa.DataFrameSchema(
 RELEASE_TABLES: dict[str, pa.DataFrameSchema] = {
     str(schema.name): schema
     for schema in (
-        *(NOWCAST, NOWCAST_WEEKLY, TREND, RT, ALERTS, THRESHOLDS, YEAR_TO_DATE, FATALITY),
+        *(NOWCAST, NOWCAST_WEEKLY, TREND, RT, ALERTS, THRESHOLDS, YEAR_TO_DATE, CAUSES, CAUSE_ALERTS, FATALITY),
         *(TRIANGLE, DELAY, DIAGNOSTICS, PLACES, EXCLUDED, DRAWS),
     )
 }
@@ -120,7 +121,7 @@ class Manifest(BaseModel):
 
 @dataclass(frozen=True)
 class Release:
-    """`tables` is keyed as `RELEASE_TABLES`. `fatality`, `draws` and `nowcast_weekly` may be absent.
+    """`tables` is keyed as `RELEASE_TABLES`. `fatality`, `draws`, `nowcast_weekly` and the causes' may be absent.
 
     Format 1 has no `rt`, `alerts` or `thresholds`, and neither it nor format 2 has `year_to_date`.
     """

@@ -17,7 +17,16 @@ _WHERE_AND_WHEN = {
 }
 
 COUNTS = pa.DataFrameSchema(
-    {**_WHERE_AND_WHEN, "count": whole("New reports; negative for withdrawals, on the day of withdrawal.")},
+    {
+        **_WHERE_AND_WHEN,
+        "cause": text(
+            "Giving it asks for results by cause. Blank while it is pending. On the day that a case gets its cause, a "
+            "negative count leaves the blank and a positive one joins the cause.",
+            nullable=True,
+            required=False,
+        ),
+        "count": whole("New reports; negative for withdrawals, on the day of withdrawal."),
+    },
     name="counts",
     description="Cases by onset and report date.",
     strict="filter",
