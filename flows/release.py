@@ -12,6 +12,7 @@ from ..schemas.settings import Settings
 from ..schemas.settings.fatality import FatalitySettings
 from ..schemas.settings.nowcast import NowcastSettings
 from ..schemas.settings.signals import SignalSettings
+from ..tasks.causes import fit_causes
 from ..tasks.fatality import (
     build_cohorts,
     combine_risks,
@@ -73,7 +74,10 @@ def _estimate(
             total = fit_total_nowcast(triangles)
             groups = workers.start(fit_nowcasts, total, size=lambda group: len(group.places))
             nowcast = combine_nowcasts(groups.finished(), total, triangles)
-            del triangles, total, groups  # a nation's take hundreds of megabytes
+            del total, groups  # a nation's take hundreds of megabytes
+            if checked.extract.causes:
+                nowcast = fit_causes(nowcast, triangles, checked, settings.out)
+            del triangles
         with stage.timing("signals"):
             counts = find_signals(nowcast, save_draws=settings.save_draws)
             unreported = None if risk.missing_because else unreported_cases(nowcast)

@@ -16,7 +16,7 @@ from ..schemas.errors import InputError
 from ..schemas.extract import InputFile
 from ..schemas.release import ADDED_COLUMNS, FORMAT_VERSION, RELEASE_TABLES, Manifest, Release
 from ..schemas.tables.columns import arrow_schema
-from ..schemas.tables.keys import ALL_AGES, REGION_LEVEL
+from ..schemas.tables.keys import ALL_AGES, REGION_LEVEL, TOTAL
 from .layout import BULLETIN, MANIFEST, list_releases, release_folder, set_aside_folder
 
 T = TypeVar("T")
@@ -125,22 +125,38 @@ def _is_unjudged(alerts: pd.DataFrame) -> pd.Series:
 def read_live_triangles(
     out: Path, since: date, before: date, inputs: Sequence[InputFile]
 ) -> list[tuple[date, pd.DataFrame]]:
-    """The regions' cells that held cases in each live release, oldest first.
-
-    A backfill never saw the cases that had been withdrawn, and nor did a release made from a later one's `inputs`.
-    """
-    dates = [day for day in _dates_before(out, before) if day >= since]
-    manifests = [one for one in _read_each(out, dates, lambda _, manifest: manifest) if one.mode == "live"]
-    latest: dict[frozenset[str], date] = {}
-    for as_of, files in [*((one.as_of, one.inputs) for one in manifests), (before, inputs)]:
-        latest[frozenset(file.sha256 for file in files)] = as_of
+    """The regions' cells that held cases in each live release, oldest first."""
 
     def read(folder: Path, manifest: Manifest) -> tuple[date, pd.DataFrame]:
         cells = _read_arrow(folder, "triangle", [("level", "==", REGION_LEVEL), ("count", "!=", 0)])
         frame = _as_frame(cells.drop_columns(["as_of", "state"]), "triangle")
         return manifest.as_of, frame.astype(dict.fromkeys(("level", "region", "age_group"), "category"))
 
-    return _read_each(out, sorted(set(latest.values()) - {before}), read)
+    return _read_each(out, _live_dates(out, since, before, inputs), read)
+
+
+def read_live_totals(
+    out: Path, table: str, since: date, before: date, inputs: Sequence[InputFile]
+) -> list[tuple[date, pd.DataFrame]]:
+    """The total's rows for all ages in each live release that has the table, oldest first."""
+
+    def read(folder: Path, manifest: Manifest) -> tuple[date, pd.DataFrame] | None:
+        if table not in manifest.tables:
+            return None
+        rows = _read_arrow(folder, table, [("level", "==", TOTAL), ("age_group", "==", ALL_AGES)])
+        return manifest.as_of, _as_frame(rows, table)
+
+    return _read_each(out, _live_dates(out, since, before, inputs), read)
+
+
+def _live_dates(out: Path, since: date, before: date, inputs: Sequence[InputFile]) -> list[date]:
+    """A backfill never saw the source as it stood then, and nor did a release made from a later one's `inputs`."""
+    dates = [day for day in _dates_before(out, before) if day >= since]
+    manifests = [one for one in _read_each(out, dates, lambda _, manifest: manifest) if one.mode == "live"]
+    latest: dict[frozenset[str], date] = {}
+    for as_of, files in [*((one.as_of, one.inputs) for one in manifests), (before, inputs)]:
+        latest[frozenset(file.sha256 for file in files)] = as_of
+    return sorted(set(latest.values()) - {before})
 
 
 def _dates_before(out: Path, before: date) -> list[date]:

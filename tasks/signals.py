@@ -19,6 +19,8 @@ def find_signals(nowcast: Nowcast, *, save_draws: bool) -> Estimates:
         "diagnostics": nowcast.diagnostics,
         "places": nowcast.places,
     }
+    if nowcast.causes is not None:
+        tables |= {"causes": nowcast.causes, "cause_alerts": nowcast.cause_alerts}
     if nowcast.timestep == "day":
         tables["nowcast_weekly"] = nowcast.to_weeks().summary
     if save_draws:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..models.nowcasting.causes.known import without_causes
 from ..models.nowcasting.stages import Prepared, prepare_nowcast
 from ..schemas.calendar import DEFAULT_MAX_DELAY, PERIOD_DAYS
 from ..schemas.extract import Extract
@@ -22,17 +23,19 @@ _FOLLOWED_FOR = timedelta(weeks=8)
 def build_triangles(checked: Checked, settings: NowcastSettings, signals: SignalSettings, out: Path) -> Prepared:
     extract = checked.extract
     assert extract.counts is not None
+    # Under a filter on a late field, all the cases are nowcast first. Their past is not the filter's, nor are releases.
+    of_all = extract.causes.counts if extract.causes and extract.causes.is_filter else None
     return prepare_nowcast(
-        extract.counts,
+        extract.counts if of_all is None else without_causes(of_all),
         extract.as_of,
         settings.model_copy(update={"closed": [*settings.closed, *extract.closed]}),
         signals,
         regions=extract.regions,
-        history=extract.history,
+        history=extract.history if of_all is None else None,
         thresholds=extract.thresholds,
         populations=extract.populations,
         tallies=_tallies(extract),
-        earlier=_earlier(out, extract, settings) if extract.drops_withdrawn else None,
+        earlier=_earlier(out, extract, settings) if extract.drops_withdrawn and of_all is None else None,
         lost=checked.lost,
     )
 

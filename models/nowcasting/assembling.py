@@ -46,7 +46,7 @@ def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | N
     return Nowcast(
         as_of=reports.as_of,
         max_delay=grid.max_delay,
-        triangle=_triangle(grid, keys, by_delay),
+        triangle=triangle_of(grid, keys, by_delay),
         delays=delay_table(grid, keys, estimates.mean, triangles.cells[0, 0], by_delay[0]),
         diagnostics=diagnostics_table(problem, keys, estimates, triangles.cells),
         places=places,
@@ -63,7 +63,7 @@ def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | N
     )
 
 
-def _triangle(grid: Grid, keys: pd.DataFrame, by_delay: np.ndarray) -> pd.DataFrame:
+def triangle_of(grid: Grid, keys: pd.DataFrame, by_delay: np.ndarray) -> pd.DataFrame:
     """In parts, because building and checking this, the longest table, takes three times its own memory."""
     parts = (slice(first, first + SERIES_AT_A_TIME) for first in range(0, len(keys), SERIES_AT_A_TIME))
     tables = [validate(TRIANGLE, triangle_table(grid, keys[part], by_delay[part])) for part in parts]

@@ -13,6 +13,8 @@ from ...schemas.settings.nowcast import Inference, ModelName, NowcastSettings
 from ...schemas.settings.signals import SignalSettings
 from ..batches import Mapper, single_threaded_algebra, thread_map
 from ..groups import fit_groups
+from .causes.known import causes_in, without_causes
+from .causes.stage import split_by_cause
 from .result import Nowcast
 from .stages import assemble_nowcast, fit_group, fit_total, prepare_nowcast
 
@@ -52,11 +54,15 @@ def nowcast(
 ) -> Nowcast:
     """Estimate the count that each onset period will have once `max_delay` has passed, at every level of `regions`.
 
-    `counts` has `region`, `onset_date`, `report_date` and `count`; an `age_group` column asks for results by age.
+    `counts` has `region`, `onset_date`, `report_date` and `count`; an `age_group` column asks for results by age,
+    and a `cause` column, blank while it is pending, for `causes`.
     Nothing dated after `as_of`, by default the newest report date, is used. `mapper`, which works like the built-in
     `map`, decides where batches of fits run. The other options are described in docs/settings.md.
     """
     settings, signals = _checked(NowcastSettings, locals()), _checked(SignalSettings, locals())
+    if causes := causes_in(counts):
+        # The newest report may be of a cause alone.
+        counts, as_of = without_causes(causes.counts), as_of or max(causes.counts.report_date.dropna(), default=None)
     prepared = prepare_nowcast(
         counts, as_of, settings, signals, regions=regions, history=history, thresholds=thresholds
     )
@@ -64,6 +70,7 @@ def nowcast(
     with single_threaded_algebra():
         total = fit_total(prepared, mapper)
         result = assemble_nowcast(prepared, total, fit_groups(fit_group, total.groups, mapper))
+        result = split_by_cause(result, prepared, causes) if causes else result
     warn_caller(result.notices)
     return result
 

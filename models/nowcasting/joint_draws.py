@@ -57,7 +57,7 @@ class JointDraws:
 
 def outcome_of(problem: Problem, ledger: Ledger, place: int, stratum: int, fit: SeriesFit) -> Outcome:
     is_finest = place >= problem.hierarchy.leaves[0] and (stratum or len(problem.strata) == 1)
-    to_come = _compact(draw_changes(problem, ledger, place, stratum, fit)) if is_finest else None
+    to_come = compact(draw_changes(problem, ledger, place, stratum, fit)) if is_finest else None
     return Outcome(fit.status, fit.diagnostics, fit.mean.astype(np.float32), to_come)
 
 
@@ -97,7 +97,7 @@ def gather(problem: Problem, outcomes: Mapping[tuple[int, int], Outcome]) -> Joi
             to_come[series] = outcome.to_come
 
     def add_up(whole: tuple[int, int], parts: list[tuple[int, int]]) -> None:
-        to_come[whole] = _compact(sum((to_come[part] for part in parts), np.zeros(to_come[parts[0]].shape, np.int64)))
+        to_come[whole] = compact(sum((to_come[part] for part in parts), np.zeros(to_come[parts[0]].shape, np.int64)))
         if statuses[whole] == "summed":
             mean[whole] = np.sum([mean[part] for part in parts], axis=0)
             if len(parts) == 1:
@@ -128,6 +128,6 @@ def _beyond_known(grid: Grid, rates: np.ndarray, mean: np.ndarray, known: np.nda
     return np.maximum(rates - known[-grid.open_rows :, None].clip(min=0), floor)
 
 
-def _compact(counts: np.ndarray) -> np.ndarray:
+def compact(counts: np.ndarray) -> np.ndarray:
     low, high = int(counts.min()), int(counts.max())
     return counts.astype(np.min_scalar_type(high if 0 <= low <= high < 2**32 else min(low, -high - 1)))

@@ -218,3 +218,22 @@ def unmatched_thresholds(regions: Sequence[str]) -> Notice:
         message=f"Rows of thresholds that match no place, and were not used: {len(regions)}, such as {examples}.",
         values={"places": len(regions), "examples": examples},
     )
+
+
+def undated_causes() -> Notice:
+    return _notice(
+        "undated_causes",
+        "Nothing says when the results became known, so recent weeks may run low, and no fall is claimed. The cases "
+        "that await a result are shared out on a guess at the wait. Add the results' dates to the source.",
+    )
+
+
+def causes_not_fitted() -> Notice:
+    return _notice(
+        "causes_not_fitted",
+        "How soon each cause is settled could not be fitted, so recent weeks may run low, and no fall is claimed.",
+    )
+
+
+def no_causes_yet() -> Notice:
+    return _notice("no_causes_yet", "No case has a result yet, so the nowcast is not split by cause.")

@@ -37,6 +37,8 @@ class Nowcast:
     excluded: dict[str, int]  # rows of `counts`, by reason
     notices: tuple[Notice, ...]
     record: TrackRecord | None = field(kw_only=True)
+    causes: pd.DataFrame | None = field(default=None, kw_only=True)  # both None unless some case has a cause
+    cause_alerts: pd.DataFrame | None = field(default=None, kw_only=True)
     _curves: Curves = field(kw_only=True)
     _total: FittedTotal = field(kw_only=True)
     _pasts: list[Past] = field(kw_only=True)
@@ -103,19 +105,12 @@ class Nowcast:
 
     @cached_property
     def _weeks(self) -> Weeks:
-        curves = self._curves
+        return self._curves.weeks(self._parent)
+
+    @property
+    def _parent(self) -> np.ndarray:
         places = pd.MultiIndex.from_frame(self.places[["level", "region"]])
-        return Weeks(
-            curves.keys,
-            places.get_indexer(pd.MultiIndex.from_frame(self.places[["parent_level", "parent"]])),
-            curves.calendar,
-            curves.horizons,
-            curves.reported,
-            curves.to_come,
-            curves.trend_known,
-            curves.stalls.weeks,
-            curves.stalls.reporting,
-        )
+        return places.get_indexer(pd.MultiIndex.from_frame(self.places[["parent_level", "parent"]]))
 
     @cached_property
     def _thresholds(self) -> Thresholds:
@@ -130,7 +125,10 @@ class Nowcast:
         return predictive_check(self._total, self._settings, prior)
 
     def to_weeks(self) -> "Nowcast":
-        """A daily nowcast summed to whole weeks, draw by draw. `max_delay`, `triangle` and `delays` stay in days."""
+        """A daily nowcast summed to whole weeks, draw by draw.
+
+        `max_delay`, `triangle`, `delays` and `causes` stay in days.
+        """
         if self.timestep == "week":
             return self
         weeks = summed_to_weeks(self._curves)

@@ -1,6 +1,7 @@
 """The summary and trend tables, computed from joint draws."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from ...schemas.settings.nowcast import NowcastSettings
 from ...schemas.tables.columns import empty_table, validate
 from ...schemas.tables.keys import SERIES_KEY
 from ...schemas.tables.nowcast import DRAWS, NOWCAST, QUANTILES, STATUSES, TREND
+from .signals.weeks import Weeks
 from .triangles.stalls import Stalls
 
 TREND_WEEKS = (3, 6)
@@ -44,25 +46,45 @@ class Curves:
     def keyed(self, repeats: int) -> pd.DataFrame:
         return self.keys.take(np.arange(len(self.keys)).repeat(repeats)).reset_index(drop=True)
 
+    def of(self, series: np.ndarray) -> "Curves":
+        arrays = {one.name: getattr(self, one.name) for one in fields(self) if one.name != "horizons"}
+        return replace(
+            self,
+            **{name: values[series] for name, values in arrays.items() if isinstance(values, np.ndarray)},
+            keys=self.keys.take(series).reset_index(drop=True),
+            to_come=[self.to_come[one] for one in series],
+            stalls=self.stalls.of(series),
+        )
+
+    def weeks(self, parent: np.ndarray) -> Weeks:
+        known = self.reported, self.to_come, self.trend_known, self.stalls.weeks, self.stalls.reporting
+        return Weeks(self.keys, parent, self.calendar, self.horizons, *known)
+
+
+def quantiles_of(draws: np.ndarray, levels: Sequence[float] = tuple(QUANTILES.values())) -> np.ndarray:
+    """[..., level], each one of the `draws` [..., draw]."""
+    ranks = np.ceil(np.array(levels) * draws.shape[-1] - 1e-9).astype(int) - 1
+    return np.sort(draws.astype(np.promote_types(draws.dtype, np.int32)))[..., ranks]
+
 
 def summary_table(curves: Curves, settings: NowcastSettings) -> pd.DataFrame:
-    series, periods = curves.reported.shape
-    open_periods, draws = curves.to_come[0].shape
-    ranks = np.ceil(np.array(list(QUANTILES.values())) * draws - 1e-9).astype(int) - 1
-    per_resident = PER_RESIDENTS / np.where(curves.population > 0, curves.population, np.nan)
-    threshold = np.full(series, np.nan if settings.threshold is None else settings.threshold)
+    shape, rows = curves.reported.shape, slice(-len(curves.to_come[0]), None)
+    threshold = np.full(shape[0], np.nan if settings.threshold is None else settings.threshold)
     if settings.threshold_unit == "incidence":
-        threshold = threshold / per_resident
-
-    quantiles, mean = np.zeros((series, periods, len(ranks))), np.zeros((series, periods))
-    above = np.full((series, periods), np.nan)
+        threshold = threshold * np.where(curves.population > 0, curves.population, np.nan) / PER_RESIDENTS
+    quantiles, mean, above = np.zeros((*shape, len(QUANTILES))), np.zeros(shape), np.full(shape, np.nan)
     for index, to_come in enumerate(curves.to_come):
-        quantiles[index, periods - open_periods :] = np.sort(to_come.astype(np.promote_types(to_come.dtype, np.int32)))[
-            :, ranks
-        ]
-        mean[index, periods - open_periods :] = to_come.mean(axis=1)
+        quantiles[index, rows], mean[index, rows] = quantiles_of(to_come), to_come.mean(axis=1)
         if np.isfinite(threshold[index]):
             above[index] = (curves.final(index) > threshold[index]).mean(axis=1)
+    table = rows_of(curves, quantiles, mean).assign(p_above_threshold=above.ravel())
+    return validate(NOWCAST, table[list(NOWCAST.columns)])
+
+
+def rows_of(curves: Curves, quantiles: np.ndarray, mean: np.ndarray) -> pd.DataFrame:
+    """From the `quantiles` [series, period, level] and the `mean` of what is still to come."""
+    series, periods = curves.reported.shape
+    per_resident = PER_RESIDENTS / np.where(curves.population > 0, curves.population, np.nan)
     columns = {name: quantiles[..., rank] + curves.reported for rank, name in enumerate(QUANTILES)}
     for name, quantile in {"incidence": "median", "incidence_low": "q025", "incidence_high": "q975"}.items():
         columns[name] = columns[quantile] * per_resident[:, None]
@@ -72,15 +94,13 @@ def summary_table(curves: Curves, settings: NowcastSettings) -> pd.DataFrame:
         "placed": curves.placed.round(2),
         "mean": mean + curves.reported,
         "completeness": curves.completeness.clip(0, 1),
-        "p_above_threshold": above,
     }
-    table = curves.keyed(periods).assign(
+    return curves.keyed(periods).assign(
         period_start=np.tile(timestamps(curves.calendar.start(curves.horizons)), series),
         horizon=np.tile(curves.horizons, series),
         status=pd.array(STATUS_NAMES, dtype="str").take(curves.status.ravel()),
         **{name: values.ravel() for name, values in columns.items()},
     )
-    return validate(NOWCAST, table[list(NOWCAST.columns)])
 
 
 def trend_table(curves: Curves) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from ...schemas.tables.columns import validate
 from ...schemas.tables.nowcast import QUANTILES, YEAR_TALLIES, YEAR_TO_DATE
 from ..hierarchy import Hierarchy
 from ..strata import labelled, stratum_numbers
-from .summaries import PER_RESIDENTS, Curves
+from .summaries import PER_RESIDENTS, Curves, quantiles_of
 from .triangles.past import Past
 
 _SHOWN = ("median", "q025", "q975")
@@ -26,8 +26,8 @@ def year_to_date_table(curves: Curves, pasts: Sequence[Past], tallies: Mapping[s
     reported = _sums(pasts, weeks_of_the_year(weeks)[:week])
     week_of_row = weeks.horizon(curves.calendar.start(curves.horizons[-len(curves.to_come[0]) :]))
     rows = (week_of_row > -min(week, pasts[0].open_weeks)) & (week_of_row <= 0)
-    ranks = np.ceil(np.array([QUANTILES[name] for name in _SHOWN]) * curves.to_come[0].shape[1] - 1e-9).astype(int) - 1
-    to_come = np.array([np.sort(draws[rows].sum(axis=0, dtype=np.int64))[ranks] for draws in curves.to_come])
+    levels = [QUANTILES[name] for name in _SHOWN]
+    to_come = np.array([quantiles_of(draws[rows].sum(axis=0, dtype=np.int64), levels) for draws in curves.to_come])
     estimates = (reported[:, None] + to_come).clip(min=0)
     table = curves.keys.assign(
         year=year,

@@ -23,13 +23,18 @@ GENERATION_TIMES = {
     "rsv": GenerationTime(7.5, 2.1),
 }
 _OTHER_NAMES = {"covid": "covid19", "sarscov2": "covid19", "flu": "influenza", "gripe": "influenza", "vsr": "rsv"}
+_OTHER_NAMES |= dict.fromkeys(("influenzaa", "influenzab"), "influenza")
 _MOST_DAYS = 60
 _TERM = r"(mean|sd)=(\d*\.?\d+)"
 
 
+def generation_time_of(disease: str) -> GenerationTime | None:
+    name = re.sub(r"[\s_-]", "", disease.lower())
+    return GENERATION_TIMES.get(_OTHER_NAMES.get(name, name))
+
+
 def parse_generation_time(text: str) -> GenerationTime:
-    name = re.sub(r"[\s_-]", "", text.lower())
-    if known := GENERATION_TIMES.get(_OTHER_NAMES.get(name, name)):
+    if known := generation_time_of(text):
         return known
     if match := re.fullmatch(rf"gamma\({_TERM},?{_TERM}\)", re.sub(r"\s", "", text.lower())):
         days = {match[1]: float(match[2]), match[3]: float(match[4])}

@@ -92,21 +92,21 @@ def _regular_shapes(
     priors: Priors, rows: int, delays: tuple[float, ...], first_weekday: int | None, detail: Detail
 ) -> dict[str, np.ndarray]:
     delay, reports = np.array(delays), rows + FUTURE_REPORTS
-    trend = np.tri(rows) @ _autoregressive(priors.growth_memory, rows)
+    trend = np.tri(rows) @ autoregressive(priors.growth_memory, rows)
     walk = np.tri(len(delay), len(delay) - 1, -1) / (1 + delay[:-1])
     components = COMPONENTS[detail, first_weekday is None]
     shapes = dict.fromkeys(("intercept", "follow", "speed"), np.ones(1)) | {
         "growth": trend - trend.mean(axis=0),
-        "noise": _autoregressive(priors.noise_memory, rows),
+        "noise": autoregressive(priors.noise_memory, rows),
         "baseline": walk - walk[1],
-        "drift": _autoregressive(priors.drift_memory, reports),
+        "drift": autoregressive(priors.drift_memory, reports),
         "shock": np.eye(reports),
         "tilt": np.eye(reports),
-        "early": _autoregressive(priors.early_memory, rows),
+        "early": autoregressive(priors.early_memory, rows),
     }
     if "tail" in components:
-        shapes["tail"] = _autoregressive(priors.tail_memory, reports)
-    shapes |= {name: _leading(shapes[name], values, name != "baseline") for name, values in components.items()}
+        shapes["tail"] = autoregressive(priors.tail_memory, reports)
+    shapes |= {name: leading(shapes[name], values, name != "baseline") for name, values in components.items()}
     if first_weekday is None:
         return shapes
     weekday = np.eye(7)[(first_weekday + np.arange(rows)[:, None] + np.arange(len(delay))) % 7]
@@ -114,7 +114,7 @@ def _regular_shapes(
     return shapes | {"onset_weekday": weekday[:, 0], "report_weekday": weekday, "first_days": first_days}
 
 
-def _autoregressive(memory: float, size: int) -> np.ndarray:
+def autoregressive(memory: float, size: int) -> np.ndarray:
     """Turns independent innovations into a stationary AR(1) process."""
     lag = np.subtract.outer(np.arange(size), np.arange(size))
     weights = np.tril(memory ** np.abs(lag))
@@ -122,7 +122,7 @@ def _autoregressive(memory: float, size: int) -> np.ndarray:
     return weights
 
 
-def _leading(shapes: np.ndarray, values: int, in_time: bool) -> np.ndarray:
+def leading(shapes: np.ndarray, values: int, in_time: bool) -> np.ndarray:
     """The effect's leading principal components, weighted toward the latest periods or the first delays."""
     weights = np.geomspace(0.1, 1, len(shapes))[:: 1 if in_time else -1]
     components = np.linalg.svd(weights[:, None] * shapes, full_matrices=False)[2][:values].T

@@ -1,5 +1,7 @@
 """The decision: which series are flagged, how intense their last week is, and which places to act on."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from ....schemas.calendar import timestamps
 from ....schemas.places import is_unknown
 from ....schemas.tables.columns import validate
 from ....schemas.tables.signals import ALERTS, INTENSITIES, LIMITS
-from .growth import FEWEST_WEEKS, GROWTH_WEEKS, Growth
+from .growth import FEWEST_WEEKS, GROWTH_WEEKS, Growth, estimate_growth
 from .reasons import reasons
 from .thresholds import Thresholds
 from .weeks import Weeks
@@ -31,38 +33,14 @@ def alerts_table(
         period_start=timestamps(weeks.calendar.start(1) - 7),
         intensity_status=limits.status,
         seasons_needed=limits.seasons_needed,
-        cases_before=growth.cases_before,
+        reporting=weeks.reporting,
+        **growth_verdicts(weeks, growth, false_alarms).drop(columns="cases"),
     ).join(_last_week(weeks, limits[list(LIMITS)].to_numpy(), usual_high, growth.cases_before, threshold))
 
-    stalled = weeks.stalled_weeks > 0
-    judged, change = ~np.isnan(growth.p_growing) & ~stalled, (table.cases - growth.cases_before.round()).to_numpy()
     enough = weeks.reported[:, -GROWTH_WEEKS:].sum(axis=1) >= ENOUGH_CASES
-    growing, candidate = np.zeros(len(keys), bool), judged & (change > 0) & _has_risen(weeks, growth.medians)
-    for peers in weeks.peers:
-        series = peers[candidate[peers]]
-        growing[series] = flagged(growth.p_growing[series], false_alarms)
-    verdicts = {
-        "unknown": stalled,
-        "trend_unknown": ~weeks.trend_known,
-        "short_series": np.full(len(keys), weeks.number < FEWEST_WEEKS),
-        "growing": growing,
-        "possibly_growing": (growth.p_growing > np.where(change > 0, 0.5, SURE)) & (enough | candidate),
-        "few_cases": ~enough,
-        "falling": (growth.p_falling >= LIKELY) & (change < 0),
-    }
-    judged &= enough | (candidate & (growth.p_growing > 0.5))
-    table = table.assign(
-        reporting=weeks.reporting,
-        growing=growing,
-        p_growing=np.where(judged, growth.p_growing, np.nan),
-        growth=np.select(list(verdicts.values()), list(verdicts), "no_growth"),
-        growth_rate=np.where(judged, growth.rate, np.nan),
-        growth_weeks=np.where(judged, growth.weeks, np.nan),
-    )
-
     is_place = weeks.all_ages & ~is_unknown(keys)
     grounds = {
-        "growing": (growing, table.over_before),
+        "growing": (table.growing, table.over_before),
         "intense": (table.intensity.isin(INTENSITIES[-2:]) & (table.growth != "falling"), table.over_high),
         "above_threshold": (
             enough & (table.p_over_threshold >= LIKELY),
@@ -74,6 +52,34 @@ def alerts_table(
     table["ground"] = pd.Series(np.select(holds, list(grounds), ""), dtype="str").where(table.act)
     table["excess"] = np.where(holds, [excess for _, excess in grounds.values()], 0).max(axis=0)
     return validate(ALERTS, table.assign(reason=reasons(table))[list(ALERTS.columns)])
+
+
+def growth_verdicts(weeks: Weeks, growth: Growth, false_alarms: float) -> pd.DataFrame:
+    """By series, the columns of the alerts that are about growth."""
+    stalled, cases = weeks.stalled_weeks > 0, growth.medians[:, 0]
+    judged, change = ~np.isnan(growth.p_growing) & ~stalled, cases - growth.cases_before.round()
+    enough = weeks.reported[:, -GROWTH_WEEKS:].sum(axis=1) >= ENOUGH_CASES
+    growing, candidate = np.zeros(len(cases), bool), judged & (change > 0) & _has_risen(weeks, growth.medians)
+    for peers in weeks.peers:
+        series = peers[candidate[peers]]
+        growing[series] = flagged(growth.p_growing[series], false_alarms)
+    verdicts = {
+        "unknown": stalled,
+        "trend_unknown": ~weeks.trend_known,
+        "short_series": np.full(len(cases), weeks.number < FEWEST_WEEKS),
+        "growing": growing,
+        "possibly_growing": (growth.p_growing > np.where(change > 0, 0.5, SURE)) & (enough | candidate),
+        "few_cases": ~enough,
+        "falling": (growth.p_falling >= LIKELY) & (change < 0),
+    }
+    judged &= enough | (candidate & (growth.p_growing > 0.5))
+    figures = {"p_growing": growth.p_growing, "growth_rate": growth.rate, "growth_weeks": growth.weeks}
+    return pd.DataFrame({name: np.where(judged, values, np.nan) for name, values in figures.items()}).assign(
+        growing=growing,
+        growth=np.select(list(verdicts.values()), list(verdicts), "no_growth"),
+        cases=cases,
+        cases_before=growth.cases_before,
+    )
 
 
 def _has_risen(weeks: Weeks, medians: np.ndarray) -> np.ndarray:
@@ -127,3 +133,8 @@ def _last_week(
             "p_over_threshold": p_over_threshold,
         }
     )
+
+
+def unless_growing_unknown(weeks: Weeks) -> Weeks:
+    """For counts whose last weeks may run low: they can show growth, but not its absence."""
+    return replace(weeks, trend_known=weeks.trend_known & (estimate_growth(weeks, None).p_growing >= LIKELY))

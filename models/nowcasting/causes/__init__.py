@@ -1,0 +1,1 @@
+"""The nowcast by cause, while results are pending."""
