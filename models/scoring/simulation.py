@@ -19,13 +19,17 @@ WEEKEND_REPORTS_POSTPONED = 0.8
 OTHER_DEATH_SHARE = 0.005
 UNKNOWN_OUTCOME_SHARE = 0.05
 OLDEST_AGE = 99
+# The median days from a case's report to its result. Negatives are settled soonest.
+RESULT_DELAYS = {"influenza_a": 8.0, "sars_cov_2": 8.0, "rsv": 11.0, "negative": 3.0}
+SETTLED_AT_ENTRY_SHARE = 0.15
+NEVER_SETTLED_SHARE = 0.12
 
 
 @dataclass(frozen=True, repr=False)
 class Simulation:
     """`cases` holds everything that will ever be reported, so that estimates can be checked against it."""
 
-    cases: pd.DataFrame  # CASES, and `age` in years
+    cases: pd.DataFrame  # CASES, `age` in years and, if causes were asked for, `cause` and `cause_report_date`
     regions: pd.DataFrame  # REGIONS
     risk: pd.Series  # each case's true chance of being recorded as dead of the disease
 
@@ -38,12 +42,20 @@ class Simulation:
         known = self.cases[self.cases.report_date <= last_day]
         recorded = known.outcome_report_date <= last_day
         outcomes = ("outcome", "outcome_date", "outcome_report_date")
-        return known.assign(**{name: known[name].where(recorded) for name in outcomes})
+        known = known.assign(**{name: known[name].where(recorded) for name in outcomes})
+        results = known.filter(["cause", "cause_report_date"])
+        return known.assign(**{name: known[name].where(known.cause_report_date <= last_day) for name in results})
 
     def counts(self, as_of: date | str | None = None) -> pd.DataFrame:
         """The table that `nowcast` takes: the reports made by `as_of`, or all of them."""
         cases = self.cases if as_of is None else self.known_by(as_of)
-        return cases.groupby(["region", "onset_date", "report_date"]).size().reset_index(name="count")
+        cell = ["region", "onset_date", "report_date"]
+        if "cause" not in cases:
+            return cases.groupby(cell).size().reset_index(name="count")
+        settled = cases.dropna(subset="cause").assign(report_date=cases.cause_report_date.dropna())
+        moves = pd.concat([cases[cell].assign(count=1), settled[cell].assign(count=-1), settled.assign(count=1)])
+        counts = moves.groupby([*cell, "cause"], dropna=False, as_index=False)["count"].sum()
+        return counts[counts["count"] != 0].reset_index(drop=True)
 
 
 def simulate_line_list(
@@ -56,12 +68,16 @@ def simulate_line_list(
     report_delay: float = 8.0,
     delay_drift: float = 0.0,
     risk: float | Callable[[np.ndarray], np.ndarray] = 0.08,
+    causes: bool = False,
 ) -> Simulation:
     """Simulate `cases` onsets in the `weeks` that end on `end`, in waves that peak at different times by region.
 
     `regions` is a number, or a regions table whose populations set the sizes. `report_delay` is the median in days
     for a typical region. All delays grow by the factor `exp(delay_drift)` from the first onset to the last. `risk` is
     that of a 60-year-old in a typical region: a number, or a function of time running from 0 to 1.
+
+    With `causes`, each case gets a laboratory result some days after its report, or never. SARS-CoV-2 replaces
+    influenza A in the last weeks, RSV keeps to children, and negatives are settled sooner than positives.
     """
     if weeks < 1 or cases < 0 or report_delay <= 0:
         raise InputError("weeks and report_delay must be positive, and cases not negative. Correct them.")
@@ -96,6 +112,9 @@ def simulate_line_list(
         **_outcomes(onset, report, true_risk, slowness, generator),
         "age": age,
     }
+    if causes:  # drawn last, so that a seed gives the same cases with or without them
+        takeover = days[-1] - 7 * (3 + regional(0.7, 0.4))
+        line_list |= _results(report, (onset - takeover[place]) / 7, age, generator)
     return Simulation(pd.DataFrame(line_list, copy=False), table, pd.Series(true_risk, name="risk"))
 
 
@@ -149,4 +168,20 @@ def _outcomes(
         "outcome": pd.array(OUTCOMES, dtype="str").take(np.where(known, code, -1), allow_fill=True),
         "outcome_date": np.where(known, timestamps(happened), np.datetime64("NaT", "s")),
         "outcome_report_date": np.where(known, timestamps(recorded), np.datetime64("NaT", "s")),
+    }
+
+
+def _results(
+    report: np.ndarray, weeks_since_takeover: np.ndarray, age: np.ndarray, generator: np.random.Generator
+) -> dict[str, object]:
+    size, replaced = len(report), expit(0.5 * weeks_since_takeover)
+    odds = np.column_stack([1 - replaced, replaced, np.where(age < 18, 1.5, 0.1), np.ones(size)]).cumsum(axis=1)
+    cause = (odds < generator.random((size, 1)) * odds[:, -1:]).sum(axis=1)
+    wait = np.array(list(RESULT_DELAYS.values()))[cause] * generator.lognormal(0, 0.7, size)
+    fate = generator.random(size)
+    settled = np.where(fate < SETTLED_AT_ENTRY_SHARE, report, _avoid_weekends(report + wait, generator))
+    known = fate < 1 - NEVER_SETTLED_SHARE
+    return {
+        "cause": pd.array(list(RESULT_DELAYS), dtype="str").take(np.where(known, cause, -1), allow_fill=True),
+        "cause_report_date": np.where(known, timestamps(settled), np.datetime64("NaT", "s")),
     }

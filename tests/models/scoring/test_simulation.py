@@ -38,6 +38,22 @@ def test_deaths_follow_the_stated_risk_and_delays_drift():
     assert delay[True] > 1.25 * delay[False]
 
 
+def test_one_virus_replaces_another_and_results_come_late():
+    simulation, plain = simulate_line_list(causes=True), simulate_line_list()
+    cases = simulation.cases
+    pd.testing.assert_frame_equal(cases[plain.cases.columns], plain.cases)
+    early, late = (cases.cause[cases.onset_date.dt.strftime("%F") == day] for day in ("2025-04-01", "2025-06-27"))
+    assert (early == "influenza_a").sum() > 5 * (early == "sars_cov_2").sum()
+    assert (late == "sars_cov_2").sum() > (late == "influenza_a").sum()
+    wait = (cases.cause_report_date - cases.report_date).groupby(cases.cause).median()
+    assert 2 * wait["negative"] <= wait.drop("negative").min()
+    assert 0.1 < cases.cause.isna().mean() < 0.14
+    known, counts = simulation.known_by("2025-06-28"), validate(COUNTS, simulation.counts("2025-06-28"))
+    assert counts.report_date.max() <= pd.Timestamp("2025-06-28")
+    by_cause = counts["count"].groupby(counts.cause.fillna("")).sum()
+    assert by_cause.to_dict() == known.cause.fillna("").value_counts().to_dict()
+
+
 def test_a_regions_table_sets_the_sizes():
     regions = pd.DataFrame({"region": ["a", "b"], "population": [1e6, 0]})
     assert set(simulate_line_list(regions=regions, cases=100).cases.region) == {"a"}
