@@ -31,6 +31,11 @@ _SET_ASIDE = {
     "before_first_release": "already older than max_delay in the first release",
 }
 _KINDS = {"series": "a series of cases and deaths", "dated_files": "a release in each dated file"}
+_EVENTS = {
+    "admission": "admissions to hospital, by date of admission",
+    "icu": "admissions to intensive care, by date of admission",
+    "death": "deaths, by date of death",
+}
 _DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _LISTED_TABLES = 8
 _LISTED_LINES = 3
@@ -53,7 +58,7 @@ def check(settings: Settings, as_json: bool) -> None:
     parts += tuple(_companions(source, account))
     print("\n\n".join("\n".join(part) for part in parts))
     if account.figures and account.cases > 0:
-        print("\n".join(["", *_figures(account.figures, account.as_of)]))
+        print("\n".join(["", *_figures(account.figures, account.as_of, settings.event)]))
     for note in _notes(account, settings):
         print(f"\n{textwrap.fill(note, 100, break_on_hyphens=False)}")
 
@@ -105,8 +110,8 @@ def _columns(source: Source) -> Iterator[str]:
     if "area" in source.definition:
         by_notification = any(notice.code == "place_of_notification" for notice in source.notices)
         yield _line("Notified in" if by_notification else "Residents of", source.definition["area"])
-    if source.definition["event"] == "death":
-        yield _line("Counted", "deaths, by date of death")
+    if counted := _EVENTS.get(source.definition["event"]):
+        yield _line("Counted", counted)
 
 
 def _rows(source: Source, account: Account) -> Iterator[str]:
@@ -179,9 +184,9 @@ def _years(history: pd.DataFrame | None) -> list[str]:
     return [_line("  cases by year", "; ".join(f"{year}: {cases:,}" for year, cases in by_year.items()))]
 
 
-def _figures(figures: Figures, as_of: date) -> Iterator[str]:
+def _figures(figures: Figures, as_of: date, event: str) -> Iterator[str]:
     width = len(f"{max([0, *figures.weeks.values(), *figures.largest_regions.values()]):,}")
-    yield "Cases so far, by week of onset"
+    yield f"Cases so far, by week of {'admission' if event == 'icu' else event}"
     for start, cases in figures.weeks.items():
         unfinished = "  (week not over)" if start + timedelta(days=6) > as_of else ""
         yield _line(f"  from {start}", f"{cases:>{width},}{unfinished}")

@@ -67,6 +67,8 @@ _MESSAGES = {
     "too short and the nowcast is too low.",
     "deaths_without_entry_dates": "No column says when deaths reached the system, so their delays look too short and "
     "the nowcast is too low. If one does, name it with --outcome-report-date.",
+    "icu_without_entry_dates": "No column says when an admission to intensive care was entered, so each is taken as "
+    "known on its own day or with its case. Delays look too short, and recent weeks may run low.",
     "filter_on_late_field": "The filter uses {column}, which is filled in some time after a case is entered. Recent "
     "weeks lack the cases that await it, and a past as_of benefits from hindsight.",
     "unmatched_filter_values": "The filter names values that no row has in {column}: {absent}. Check their spelling.",

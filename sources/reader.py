@@ -182,7 +182,7 @@ def _require_usable_rows(
             f"{swapped or 'Check the columns named by --onset, --report and --count, and any --filter'}."
         )
     elif (records["reason"] == FILTERED).any():
-        asked = [*settings.filter, *(["--event death"] if settings.event == "death" else [])]
+        asked = [*settings.filter, *([] if settings.event == "onset" else [f"--event {settings.event}"])]
         if area:
             raise InputError(
                 f"No row of {name} lies in {area}{' and passes the filter' * bool(asked)}. Check {_flag_of(area)}, and "

@@ -29,6 +29,8 @@ from .running.workers import Job
 def reason_for_no_risk(extract: Extract, wanted: bool) -> str | None:
     if not wanted:
         return "Fatality risk was turned off in the settings."
+    if extract.definition.get("event", "onset") != "onset":
+        return "Fatality risk goes by onset, so it is estimated only with --event onset."
     if extract.cases is None and extract.series is None:
         return "The source has no outcomes. If a column holds them, name it with --outcome."
     return None

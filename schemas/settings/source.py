@@ -85,8 +85,9 @@ class SourceSettings(BaseModel):
         description="Keep rows with COLUMN=A,B or COLUMN!=A,B, or a preset's filter: covid19, influenza, infogripe, "
         "not_discarded. Join several with and, or and brackets, or repeat it to require them all.",
     )
-    event: Literal["onset", "death"] = Field(
-        default="onset", description="Count cases by onset, or deaths by date of death."
+    event: Literal["onset", "admission", "icu", "death"] = Field(
+        default="onset",
+        description="Count cases by onset, or admissions to hospital or to intensive care, or deaths, by their dates.",
     )
     outcome: str | None = Field(default=None, description="The column of outcomes.")
     outcome_date: str | None = Field(default=None, description="The column of the dates of death or recovery.")

@@ -80,6 +80,11 @@ class Cleaner:
             died = outcome == DEATH
             onset, report = np.where(died, death_day, onset), np.where(died & (report > 0), recorded, report)
             kept = kept & died
+        elif "admission_date" in columns:
+            day = self._days_or_blanks("admission_date", columns)
+            admitted = self.selection.admitted(batch, has_date=day != BLANK)
+            onset, report = np.where(admitted, day, onset), np.where(admitted & (report > 0), report.clip(day), report)
+            kept, discarded = kept & admitted, discarded & admitted
         reason = self._faults(onset, report, unreadable_count)
         if "discard_date" in later:
             # Such a case counted until it was closed, and its outcome was not known before then.

@@ -8,7 +8,7 @@ from ...schemas.settings.source import SourceSettings
 from ..dates.spellings import Readings, date_in_name
 from ..formats.cell_text import column_key
 from ..formats.tables import Table
-from ..systems.presets import NO_PRESET, PRESETS, Preset, marked_preset, recognised_preset
+from ..systems.presets import ADMISSIONS, NO_PRESET, PRESETS, Preset, marked_preset, recognised_preset
 from .age_units import column_of_units, unit_in_name
 from .clauses import bound_clauses, is_about_discards
 from .delay_columns import DelayColumn, delay_columns
@@ -142,12 +142,14 @@ def _layout(
             f"--event death needs dates of death, and {table.name} has none. Name them with --outcome and "
             "--outcome-date, or with --death-date."
         )
+    if settings.event in ADMISSIONS:
+        roles |= _admission_roles(header, preset, settings.event)
     clauses = bound_clauses(settings.filter, header, preset, dataset)
     # Releases repeat their records on purpose, and a preset's id may be absent from some years' files.
     absent = not settings.record_id and any(header.find(name) is None for name in record_id)
     names = [] if kind != "reports" or settings.cumulative or absent or record_id == ["none"] else record_id
     identity = tuple(header.require(name, "--record-id") for name in names)
-    is_a_line_list = kind == "reports" and not settings.cumulative and settings.event == "onset"
+    is_a_line_list = kind == "reports" and not settings.cumulative and settings.event != "death"
     if is_a_line_list and any(map(is_about_discards, clauses)):
         closure = roles.get("outcome_report_date", header.find(*preset.columns["outcome_report_date"]))
         roles |= {} if closure is None else {"discard_date": closure}
@@ -189,6 +191,17 @@ def _roles(header: Header, preset: Preset, settings: SourceSettings) -> dict[str
     if roles.get("onset", -1) == roles.get("report"):
         raise InputError("--onset and --report name the same column, so there is no delay. Name two different dates.")
     return roles
+
+
+def _admission_roles(header: Header, preset: Preset, event: str) -> dict[str, int]:
+    dates, marks = ADMISSIONS[event]
+    if (dated := header.find(*dates)) is None:
+        raise InputError(
+            f"--event {event} needs the dates of those admissions, and {header.table.name} has none. Export it with "
+            f"the column {dates[0]}, or name your own column {dates[1]}."
+        )
+    marked = None if preset is NO_PRESET else header.find(*marks)
+    return {"admission_date": dated} | ({} if marked is None else {"admitted": marked})
 
 
 def _place_columns(header: Header, preset: Preset, settings: SourceSettings) -> Mapping[str, tuple[str, ...]]:

@@ -52,6 +52,15 @@ class RowSelector:
             return np.zeros(len(batch.lines), bool)
         return map_texts(batch.columns[at], lambda text: self._code("duplicate_mark", text) == "2", bool)
 
+    def admitted(self, batch: Batch, has_date: np.ndarray) -> np.ndarray:
+        """A date of admission stands for a yes, unless the row says no."""
+        if (at := self._layout.roles.get("admitted")) is None:
+            return has_date
+        said = map_texts(
+            batch.columns[at], lambda text: {"1": 1, "2": -1}.get(self._code("admitted", text), 0), np.int8
+        )
+        return said + has_date > 0
+
     def grades(self, batch: Batch) -> np.ndarray:
         if (at := self._layout.roles.get("class")) is None:
             return np.zeros(len(batch.lines), np.int8)

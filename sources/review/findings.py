@@ -56,6 +56,8 @@ def _about_columns(readings: list[TableReading], settings: SourceSettings) -> It
         yield notice("place_of_notification")
     if settings.event == "death" and "outcome_report_date" not in roles:
         yield notice("deaths_without_entry_dates")
+    if settings.event == "icu" and layouts[0].kind == "reports" and not settings.cumulative:
+        yield notice("icu_without_entry_dates")
     # SINAN's ages have their unit in their first digit, and an extract of a few columns may come from there.
     ages = [(one.cleaner.ages.rows_without_unit, one.rows) for one in readings if one.cleaner.ages]
     if layouts[0].preset is SIVEP and any(2 * without > rows for without, rows in ages):

@@ -38,7 +38,7 @@ def read_history(
     for table in tables:
         long = long_counts(table, regions, settings.date_order, week_start)
         counts, columns, said = long or wide_counts(
-            table, is_filtered=bool(settings.filter or settings.event == "death")
+            table, is_filtered=bool(settings.filter or settings.event != "onset")
         )
         summaries.append(TableSummary(table.name, table.form, counts["line"].nunique(), columns))
         valid = counts["day"].between(EARLIEST_DAY, day_number(date.today()) + 7 * bool(long))

@@ -20,7 +20,13 @@ _DISEASES = {
     "influenza": ("Severe influenza (SRAG)", "SRAG por influenza"),
     "rsv": ("Severe RSV infection (SRAG)", "SRAG por VSR"),
 }
-_DEATHS, _BRAZIL, _PART_OF = ("{}: deaths", "{}: óbitos"), ("Brazil", "Brasil"), ("{} (in part)", "{} (em parte)")
+_EVENTS = {
+    "onset": ("{}", "{}"),
+    "admission": ("{}: hospital admissions", "{}: internações"),
+    "icu": ("{}: admissions to intensive care", "{}: internações em UTI"),
+    "death": ("{}: deaths", "{}: óbitos"),
+}
+_BRAZIL, _PART_OF = ("Brazil", "Brasil"), ("{} (in part)", "{} (em parte)")
 _STATES_SPELLED_OUT = 3
 _ESPIRITO_SANTO_LEFT_SINAN = date(2020, 1, 1)
 
@@ -31,7 +37,7 @@ def title_of(
     if disease not in _DISEASES:
         return None
     tongue = int(language == "pt")
-    subject = _DEATHS[tongue].format(_DISEASES[disease][tongue]) if event == "death" else _DISEASES[disease][tongue]
+    subject = _EVENTS[event][tongue].format(_DISEASES[disease][tongue])
     return f"{subject}, {_place(area, regions, tongue)}" if area else subject
 
 

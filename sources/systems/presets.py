@@ -28,6 +28,11 @@ class Preset:
         return column_key(column).upper() in self.municipality_columns
 
 
+# For each kind of admission, the columns to try for its date, and for whether it happened.
+ADMISSIONS = {
+    "admission": (("DT_INTERNA", "admission_date", "date_admission"), ("HOSPITAL", "HOSPITALIZ")),
+    "icu": (("DT_ENTUTI", "icu_date", "date_icu"), ("UTI",)),
+}
 NOT_DISCARDED = "not_discarded"
 PROBABLE = "probable"  # the name of the condition that leaves a dataset's discarded cases out unasked
 

@@ -126,6 +126,22 @@ def test_a_date_of_death_alone_says_who_died(write, read):
     assert by(read(file, death_date="died_on").cases, "outcome") == {"death": 1, "blank": 1}
 
 
+@pytest.mark.parametrize(
+    ("event", "mark", "day"), [("admission", "HOSPITAL", "DT_INTERNA"), ("icu", "UTI", "DT_ENTUTI")]
+)
+def test_admissions_as_the_event(write, read, event, mark, day):
+    rows = ["1,2021-01-15", "1,2021-01-21", ",2021-01-15", "1,", "2,2021-01-15", "9,"]
+    header = f"DT_SIN_PRI,DT_DIGITA,CO_MUN_RES,{mark},{day}\n"
+    file = write(header + "".join(f"2021-01-14,2021-01-18,355030,{row}\n" for row in rows))
+    extract = read(file, event=event)
+    days = extract.counts.assign(onset=lambda t: t.onset_date.dt.day.fillna(0), report=lambda t: t.report_date.dt.day)
+    assert days[["onset", "report", "count"]].to_numpy().tolist() == [[0, 18, 1], [15, 18, 2], [21, 21, 1]]
+    assert (extract.excluded, extract.definition["event"]) == ({"filtered": 2}, event)
+    assert read(file, event=event, as_of=date(2021, 1, 20)).rows_used == 3
+    with pytest.raises(InputError, match=f"needs the dates.*{day}"):
+        read(write("onset_date,report_date\n2021-01-14,2021-01-18\n"), event=event)
+
+
 def test_deaths_as_the_event(write, read, triangle):
     table = datasus(
         CO_MUN_RES="354850", EVOLUCAO=[2, 2, 1], DT_EVOLUCA=["15/01/2021", "", "15/01/2021"], DT_ENCERRA="20/01/2021"
