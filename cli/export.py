@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--table", metavar="NAME", help="csv: the table. By default nowcast.")
     add("--decimal", choices=("comma", "point"), help="csv: comma, for Brazilian Excel, is the default.")
     add("--samples", type=int, metavar="N", help="hubverse: draws to include. By default 100, if the release has them.")
-    add("--target", metavar="TEXT", help="hubverse: the target's name. By default 'wk inc cases' or 'day inc cases'.")
+    add("--target", metavar="TEXT", help="hubverse: the target's name. By default such as 'wk inc cases'.")
     add("--hub", type=Path, metavar="PATH", help="hubverse: the hub's folder or tasks.json, for its columns and types.")
     add("--language", choices=get_args(Language), help="bulletin, excel, csv: the language. By default as released.")
     add("--title", metavar="TEXT", help="bulletin: its heading. By default as released.")

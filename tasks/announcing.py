@@ -23,7 +23,7 @@ _NOTE = "announced.txt"
 def announce(folder: Path, release: Release, settings: Settings, link: str | None, *, once: bool) -> None:
     """With `once`, a run that is repeated after a crash does not post the same release again."""
     manifest, out = release.manifest, folder.parent
-    words, previous = Wording(settings.language, manifest.timestep), read_previous_alerts(out, manifest.as_of)
+    words, previous = Wording.of(manifest, settings.language), read_previous_alerts(out, manifest.as_of)
     finding, url = finding_of(release, previous, words), link if settings.site_url else None
     for caveat in caveats(manifest, words.language):
         warn(caveat, words("message.warning", text=caveat))

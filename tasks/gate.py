@@ -5,6 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from ..quality.gate import judge_quality, stop_if_blocked
+from ..reports.presentation.events import ONSET
 from ..schemas.errors import InputError
 from ..schemas.extract import Extract
 from ..schemas.release import QualityResult, Release
@@ -45,7 +46,7 @@ def check_quality(
     if can_wait and not settings.override_gate and (sign := _sign_of_no_update(extract, results)):
         raise SourceNotReadyError(sign)
     if shown:
-        show_quality(results)
+        show_quality(results, extract.definition.get("event", ONSET))
     stop_if_blocked(results, extract.as_of, ", ".join(known.name for known in extract.inputs[:3]))
     return Checked(extract, results)
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..quality.measures import case_totals, reports_of
 from ..reports.bulletin.page import check_report_settings
+from ..reports.presentation.wording import Wording
 from ..schemas.calendar import Weekday
 from ..schemas.release import RELEASE_TABLES, Manifest, Mode, Release
 from ..schemas.settings import Settings
@@ -47,6 +48,7 @@ def assemble_release(
         both = pd.concat([counts.tables["diagnostics"], risk.tables["diagnostics"]])
         tables["diagnostics"] = validate(RELEASE_TABLES["diagnostics"], both)
     tables |= {name: empty_table(RELEASE_TABLES[name]) for name in _ALWAYS_PUBLISHED if name not in tables}
+    tables["alerts"] = _naming_the_event(tables["alerts"], settings.event)
     cases, recent_cases = case_totals(reports_of(extract), extract.as_of)
     notices = {notice.message: notice for notice in (*extract.notices, *counts.notices, *risk.notices)}
     applied = with_defaults(settings, extract)
@@ -80,6 +82,11 @@ def assemble_release(
     )
     remember_paths(settings.out, paths_in(settings))
     return Release(manifest, tables)
+
+
+def _naming_the_event(alerts: pd.DataFrame, event: str) -> pd.DataFrame:
+    """The models take every count for one of cases."""
+    return alerts.assign(reason=alerts.reason.map(Wording("en", event=event).of_the_event).astype(alerts.reason.dtype))
 
 
 @step

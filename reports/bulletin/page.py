@@ -12,7 +12,15 @@ from ...schemas.release import Release
 from ...schemas.settings.report import ReportSettings
 from ...schemas.tables.keys import ALL_AGES
 from ..presentation.attention import Finding
-from ..presentation.caveats import check_doubt, check_name, check_text, exclusion_text, is_a_doubt, notices_to_tell
+from ..presentation.caveats import (
+    check_doubt,
+    check_name,
+    check_text,
+    exclusion_text,
+    is_a_doubt,
+    no_risk_text,
+    notices_to_tell,
+)
 from ..presentation.places import level_kinds, level_names, name_of_the_whole, shown_places, with_landmarks
 from ..presentation.selection import find_place, with_every_table
 from ..presentation.small_counts import hide_small_counts
@@ -57,7 +65,7 @@ class Bulletin:
         self, release: Release, settings: ReportSettings, past: pd.DataFrame | None, previous: pd.DataFrame | None
     ) -> None:
         self.manifest, self.settings = release.manifest, settings
-        self.words = words = Wording(settings.language, release.manifest.timestep)
+        self.words = words = Wording.of(release.manifest, settings.language)
         self.title = settings.title or self.manifest.title
         self._published = published = with_every_table(release.tables, TABLES)
         self.tables = with_every_table(hide_small_counts(published, settings.hide_below), TABLES)
@@ -173,7 +181,7 @@ class Bulletin:
         total, shown = self.curve(), self._earlier.level.isin(self._shown.level)
         return {
             "t": words,
-            "weekly": Wording(self.settings.language),
+            "weekly": words.weekly,
             "manifest": manifest,
             "settings": self.settings,
             "title": self.title,
@@ -186,6 +194,7 @@ class Bulletin:
             # With a hidden period in the total, the number of rows would give it by subtraction.
             "show_rows": below is None or not (total.empty or total[["reported", "late"]].isna().any(axis=None)),
             "notices": notices,
+            "no_risk": no_risk_text(manifest, words),
             "doubts": [text for code, text in notices if is_a_doubt(code, words)],
             "concerns": [check_doubt(result, words, below) for result in failed],
             "checks": [

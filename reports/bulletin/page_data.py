@@ -62,8 +62,8 @@ class PageData:
         self._labels = {
             "ageGroups": in_age_order(ages),
             "periods": _labels(tables["nowcast"].period_start.unique(), words),
-            "weeks": _labels(charts["usual"][0].period_start.unique(), Wording(words.language)),
-            "cohorts": _labels(charts["fatality"][0].period_start.unique(), Wording(words.language)),
+            "weeks": _labels(charts["usual"][0].period_start.unique(), words.weekly),
+            "cohorts": _labels(charts["fatality"][0].period_start.unique(), words.weekly),
         }
 
     def of(self, finding: Finding) -> dict[str, Any]:

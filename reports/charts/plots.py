@@ -17,9 +17,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ...schemas.errors import InputError
+from ...schemas.release import Release
 from ...schemas.settings.report import Language
 from ...schemas.tables.inputs import UNKNOWN
 from ...schemas.tables.keys import ALL_AGES
+from ..presentation.events import ONSET, uncapitalised
 from ..presentation.places import in_age_order
 from ..presentation.selection import Selection, later_reports, select, thresholds_of
 from ..presentation.standings import informative_risk
@@ -43,7 +45,7 @@ def plot_nowcast(
     `later`, a counts table or a later nowcast, adds what was reported since.
     """
     series = select(nowcast, "nowcast", region, level, age_group)
-    words, (figure, panel) = Wording(language, series.timestep), axes.one_panel(ax)
+    words, (figure, panel) = _wording(nowcast, language, series.timestep), axes.one_panel(ax)
     since = None if later is None else later_reports(later, series)
     central, upper = draw_nowcast(panel, series.rows, since, words)
     limits = thresholds_of(nowcast, series)
@@ -74,13 +76,13 @@ def plot_comparison(
     figure, panels = axes.panels(len(chosen), 2 if len(chosen) in (2, 4) else min(len(chosen), 3), (5, 3.2), alike)
     heights = []
     for panel, (title, series) in zip(panels, chosen.items(), strict=True):
-        words = Wording(language, series.timestep)
+        words = _wording(nowcasts[title], language, series.timestep)
         heights.append(draw_nowcast(panel, series.rows, None if later is None else later_reports(later, series), words))
         central, upper = np.max(heights, axis=0) if alike else heights[-1]
         axes.count_axis(panel, central, upper, words)
         axes.period_axis(panel, series.rows.period_start, words, 6)
         axes.dress(panel, str(title))
-    heading = f"{series.name}: {words('page.figure.nowcast.title').lower()}" if alike else series.name
+    heading = f"{series.name}: {uncapitalised(words('page.figure.nowcast.title'))}" if alike else series.name
     figure.suptitle(heading, color=axes.INK, parse_math=False)
     axes.add_legend(figure, max(panels, key=lambda panel: len(panel.get_legend_handles_labels()[1])))
     return figure
@@ -95,7 +97,7 @@ def plot_ages(
     if not groups:
         raise InputError("This nowcast has no age groups. Give the counts an age_group column, or run with --age.")
     words, (figure, panels) = (
-        Wording(language, series.timestep),
+        _wording(nowcast, language, series.timestep),
         axes.panels(len(groups), min(len(groups), 3), (3.6, 2)),
     )
     for panel, group in zip(panels, groups, strict=True):
@@ -155,7 +157,7 @@ def plot_triangle(
 ) -> Figure:
     """Reports by onset period and delay. Cells that are still to come are white."""
     series = select(triangle, "triangle", region, level, age_group)
-    words, (figure, panel) = Wording(language, series.timestep), axes.one_panel(ax)
+    words, (figure, panel) = _wording(triangle, language, series.timestep), axes.one_panel(ax)
     grid = series.rows.pivot(index="delay", columns="period_start", values=["count", "state"])
     counts = grid["count"].astype("Float64").astype(float)
     days, shades = date2num(counts.columns), ListedColormap(colormaps["Blues"](np.linspace(0.08, 1, 256)))
@@ -194,7 +196,7 @@ def plot_delay(
     series = select(delays, "delay", region, level, age_group)
     # The table does not say how long its periods are; a result or a release does.
     timestep = getattr(getattr(delays, "manifest", delays), "timestep", None)
-    words, (figure, panel), rows = Wording(language, timestep or "week"), axes.one_panel(ax), series.rows
+    words, (figure, panel), rows = _wording(delays, language, timestep or "week"), axes.one_panel(ax), series.rows
     panel.bar(rows.delay, rows.probability, color=axes.DELAY, label=words("plot.at_delay"))
     panel.plot(rows.delay, rows.cumulative, "o-", color=axes.ESTIMATE, markersize=4, label=words("plot.by_delay"))
     panel.set_xlabel(words("page.delay" if timestep else "plot.delay"), color=axes.MUTED)
@@ -205,6 +207,11 @@ def plot_delay(
     return figure
 
 
+def _wording(source: Any, language: str, timestep: str) -> Wording:
+    """Only a release says which event it counts."""
+    return Wording(language, timestep, Wording.of(source.manifest).event if isinstance(source, Release) else ONSET)
+
+
 def _title(series: Selection, figure: str, words: Wording) -> str:
-    subject = words(f"page.figure.{figure}.title").lower()
+    subject = uncapitalised(words(f"page.figure.{figure}.title"))
     return f"{series.name}: {subject}\n{words('head.as_of', day=series.rows.as_of.iloc[0])}"

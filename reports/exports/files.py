@@ -42,6 +42,10 @@ class Excerpt:
     language: str = "en"
     previous_alerts: pd.DataFrame | None = None
 
+    @property
+    def words(self) -> Wording:
+        return Wording.of(self.manifest, self.language).weekly
+
     def rows(self, name: str) -> pd.DataFrame:
         """One table, with each place's name beside its code."""
         if name not in self.tables:
@@ -59,7 +63,7 @@ class Excerpt:
         number = place_numbers(table, self.places)
         table = table[number >= 0]
         if name == "alerts":
-            words, facts = Wording(self.language), with_reporting(table)
+            words, facts = self.words, with_reporting(table)
             if (before := self.previous_alerts) is not None:  # as in the bulletin, an alert outlasts late reports
                 had_one = row_numbers(facts[["level", "region", "age_group"]], before[before.act]) >= 0
                 facts["act"] |= facts.unreported & had_one
@@ -112,7 +116,7 @@ def export_csv(excerpt: Excerpt, to: Path, table: str = "nowcast", decimal: str 
 
 def export_excel(excerpt: Excerpt, to: Path) -> Path:
     sheets = {name: excerpt.rows(name) for name in _SHEETS if len(excerpt.tables.get(name, ()))}
-    words = Wording(excerpt.language)
+    words = excerpt.words
     levels = level_names(excerpt.tables["places"], words)
     with _whole_file(to, f"nowflow-{excerpt.manifest.as_of}", ".xlsx") as (draft, path):
         write_workbook(sheets_of(sheets, excerpt.manifest, levels, words, excerpt.hide_below), draft)
@@ -138,7 +142,7 @@ def export_hubverse(
     task = read_hub_task(hub, target, reference.isoformat()) if hub else None
     if task:
         levels, samples = task.quantiles, task.samples_to_send(samples, 0 if draws is None else draws.draw.nunique())
-    target = target or ("wk inc cases" if manifest.timestep == "week" else "day inc cases")
+    target = target or excerpt.words.of_the_event("wk inc cases" if manifest.timestep == "week" else "day inc cases")
     table = hubverse_table(nowcast, draws, samples, period_days, levels)
     table = pd.DataFrame({"reference_date": reference, "target": target}, index=table.index).join(table)
     output = typed(for_hub(table, task), task.types) if task else typed(table, hubverse_types(table))

@@ -65,6 +65,7 @@ def _about(tables: dict[str, pd.DataFrame], manifest: Manifest, words: Wording, 
     for sheet, table in tables.items():
         for name, column in RELEASE_TABLES[sheet].columns.items():
             if name in table:
-                text = words("column.original", name=name) if is_translated else str(column.description)
+                english = words.of_the_event(str(column.description))
+                text = words("column.original", name=name) if is_translated else english
                 rows.append((_word(words, "sheet", sheet), _word(words, "column", name), text))
     return pd.DataFrame(rows, columns=["about", "item", "description"], dtype="str")

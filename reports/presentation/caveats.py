@@ -6,6 +6,7 @@ from typing import Any
 
 from ...schemas.errors import Notice
 from ...schemas.release import Manifest, QualityResult
+from .events import ONSET
 from .wording import Wording
 
 # The values of a notice that count people, unless it is one of those whose `count` is of places, days or fits.
@@ -17,6 +18,11 @@ _NOT_OF_PEOPLE = (
 )
 # A source's notice says less than the nowcast's on the same matter, so readers get only the latter.
 _SAID_BETTER_BY = {"onsets_missing": {"placed_onsets"}, "discarded_left_out": {"few_releases", "withdrawals"}}
+# These speak of cases and their onsets, whichever event is counted.
+_OF_CASES = (
+    *("discards_counted", "discards_counted_before", "discards_without_dates", "history_with_discards"),
+    *("icu_without_entry_dates", "placeholder_dates", "probable_cases", "death_share"),
+)
 _OTHERS = " and others"
 _A_COMMAND = re.compile(r"(?<!\w)--[a-z]|`nowflow ")
 
@@ -27,6 +33,11 @@ def _translated(words: Wording, key: str, values: dict[str, Any], english: str) 
         return words(key, **values)
     except (KeyError, ValueError, TypeError):
         return english
+
+
+def _own_english(code: str, message: str, values: dict[str, Any], words: Wording) -> str:
+    names = (value for value in values.values() if isinstance(value, str))
+    return message if code in _OF_CASES else words.of_the_event(message, names)
 
 
 def _shown_values(notice: Notice, hide_below: int | None) -> dict[str, Any]:
@@ -46,7 +57,7 @@ def _with_lists_ended(values: dict[str, Any], words: Wording) -> dict[str, Any]:
 def notice_text(notice: Notice, words: Wording, hide_below: int | None = None, *, for_readers: bool = False) -> str:
     """Its own English message is finished text, so one with a count to hide is worded again from its values."""
     values, code = _shown_values(notice, hide_below), notice.code
-    text = notice.message
+    text = _own_english(code, notice.message, notice.values, words)
     if values != notice.values:
         unworded = words("quality.small_notice", subject=code.replace("_", " "))
         text = _translated(words, f"small.{code}", values, unworded)
@@ -83,6 +94,11 @@ def check_name(result: QualityResult, words: Wording) -> str:
     return _translated(words, f"check.{result.check}.name", {}, result.check.replace("_", " ").capitalize())
 
 
+def check_message(result: QualityResult, words: Wording) -> str:
+    """Its own English text."""
+    return _own_english(result.check, result.message, {}, words)
+
+
 def check_text(result: QualityResult, words: Wording, hide_below: int | None = None) -> str:
     """A check that has a `concern` among the phrases counts people, so with hidden counts it gives no figure."""
     key, fine = f"check.{result.check}", result.outcome in ("passed", "skipped")
@@ -90,15 +106,22 @@ def check_text(result: QualityResult, words: Wording, hide_below: int | None = N
     if f"{key}.concern" in words.phrases and (hide_below or (not fine and f"{key}.measured" in words.phrases)):
         return "" if fine else words(f"{key}.concern")
     if result.outcome == "skipped":
-        return _translated(words, f"{key}.skipped", {}, result.message)
+        return _translated(words, f"{key}.skipped", {}, check_message(result, words))
     values = result.model_dump(include={"observed", "limit"}, exclude_none=True)
-    return _translated(words, f"{key}.measured", values, result.message)
+    return _translated(words, f"{key}.measured", values, check_message(result, words))
 
 
 def check_doubt(result: QualityResult, words: Wording, hide_below: int | None = None) -> str:
     """What a check that did not pass means for a reader."""
     values = result.model_dump(include={"observed"}, exclude_none=True)
     return _translated(words, f"doubt.check.{result.check}", values, check_text(result, words, hide_below))
+
+
+def no_risk_text(manifest: Manifest, words: Wording) -> str:
+    """Why a release that has no fatality risk has none."""
+    if not manifest.settings.get("fatality", True):
+        return words("quality.fatality_off")
+    return words("quality.no_outcomes" if words.event == ONSET else "quality.not_of_cases")
 
 
 def exclusion_text(reason: str, words: Wording) -> str:

@@ -4,6 +4,7 @@ import math
 
 from ...schemas.tables.nowcast import YEAR_TALLIES
 from .attention import Finding
+from .events import uncapitalised
 from .reasons import CALM, growth_words, span_of
 from .standings import Place
 from .wording import Wording
@@ -32,7 +33,7 @@ def verdict(finding: Finding, words: Wording) -> str:
 def the_whole(finding: Finding, words: Wording) -> str:
     """Its own growth, and why that differs from its places' where it does."""
     growth = growth_words(finding.top, words)
-    own = words("whole.growth", name=finding.whole, growth=growth[0].lower() + growth[1:])
+    own = words("whole.growth", name=finding.whole, growth=uncapitalised(growth))
     return f"{own} {contrast(finding, words)}".strip()
 
 

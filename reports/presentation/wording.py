@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from string import Formatter
 from typing import Any, get_args
@@ -16,7 +16,9 @@ from babel.numbers import format_decimal
 from ...schemas.calendar import PERIOD_DAYS, WEEKDAYS, as_date
 from ...schemas.epi_weeks import week_number
 from ...schemas.errors import InputError
+from ...schemas.release import Manifest
 from ...schemas.settings.report import Language
+from .events import ONSET, EventWords
 
 ASSETS = Path(__file__).parents[1] / "assets"
 BLANK = "\N{EN DASH}"
@@ -42,14 +44,27 @@ class Wording(Formatter):
     """Call it with a phrase's key and values. In a phrase, `{name:percent}` passes a value through that method.
 
     A phrase may have variants: `.week` and `.day` by the timestep, or `.none`, `.one` and `.many` by its `count`.
+    Its words in angle brackets, such as `<cases>`, give way to those of the event that is counted.
     """
 
-    def __init__(self, language: str, timestep: str = "week") -> None:
+    def __init__(self, language: str, timestep: str = "week", event: str = ONSET) -> None:
         self.language, self.timestep, self.period_days = language, timestep, PERIOD_DAYS[timestep]
-        self.phrases = {key.removesuffix(f".{timestep}"): text for key, text in phrases_of(language).items()}
+        self.event, written = event, phrases_of(language)
+        own = EventWords(written, event)
+        self.phrases = {key.removesuffix(f".{timestep}"): own.in_phrase(text) for key, text in written.items()}
+        self.of_the_event = EventWords(phrases_of("en"), event).in_english
         self._locale = Locale.parse(self.phrases["format.locale"], sep="-")
         # Thousands of places share a few hundred phrases.
         self._said: dict[tuple[str, str], str] = {}
+
+    @classmethod
+    def of(cls, manifest: Manifest, language: str = "en") -> "Wording":
+        return cls(language, manifest.timestep, manifest.settings.get("event", ONSET))
+
+    @cached_property
+    def weekly(self) -> "Wording":
+        """For what a daily release gives by week."""
+        return Wording(self.language, "week", self.event)
 
     def __call__(self, key: str, /, **values: Any) -> str:
         request = (key, repr(values))

@@ -9,6 +9,7 @@ from prefect.artifacts import create_link_artifact, create_markdown_artifact, cr
 
 from ...reports.charts.sketch import sketch_of
 from ...reports.presentation.attention import Finding
+from ...reports.presentation.caveats import check_message
 from ...reports.presentation.reasons import full_reason
 from ...reports.presentation.standings import Place
 from ...reports.presentation.wording import Wording
@@ -33,8 +34,10 @@ def show_table(key: str, table: pd.DataFrame, description: str) -> None:
     create_table_artifact(rows, key, inert(description))
 
 
-def show_quality(results: Sequence[QualityResult]) -> None:
-    show_table("quality", pd.DataFrame([result.model_dump() for result in results]), "The quality gate's checks")
+def show_quality(results: Sequence[QualityResult], event: str) -> None:
+    words = Wording("en", event=event)
+    rows = [result.model_dump() | {"message": check_message(result, words)} for result in results]
+    show_table("quality", pd.DataFrame(rows), "The quality gate's checks")
 
 
 def show_weeks(outcomes: Mapping[date, str]) -> None:
@@ -51,9 +54,10 @@ def show_release(release: Release, finding: Finding, words: Wording, url: str | 
         create_markdown_artifact(
             f"![The nowcast of the total]({sketch_of(total, words)})",
             "chart",
-            "Reported cases, the nowcast and its 95% interval",
+            words.of_the_event("Reported cases, the nowcast and its 95% interval"),
         )
-        show_table("headline", headline_table(release, words), f"Cases in all regions as of {release.manifest.as_of}")
+        heading = words.of_the_event(f"Cases in all regions as of {release.manifest.as_of}")
+        show_table("headline", headline_table(release, words), heading)
         if finding.to_call:
             show_table("calls", _places(finding.to_call, finding, words), "Places to call: reports are late or missing")
         show_table("alerts", _places(acting_in(finding), finding, words), "Places to act on, largest excess first")

@@ -6,7 +6,8 @@ from datetime import date
 import pandas as pd
 
 from ...reports.presentation.attention import Finding, Level
-from ...reports.presentation.caveats import check_doubt, notices_to_tell
+from ...reports.presentation.caveats import check_doubt, check_message, no_risk_text, notices_to_tell
+from ...reports.presentation.events import ONSET
 from ...reports.presentation.reasons import age_words, clearing_words, full_reason
 from ...reports.presentation.standings import Place
 from ...reports.presentation.verdicts import contrast, severity
@@ -59,10 +60,10 @@ def title_of(manifest: Manifest, words: Wording) -> str:
 
 def caveats(manifest: Manifest, language: str = "en") -> list[str]:
     """For whoever runs nowflow, with the advice that a bulletin leaves out."""
-    words = Wording(language)
+    words = Wording.of(manifest, language).weekly
     checks = [
         f"{words('message.overridden')} " * (result.outcome == "overridden")
-        + (result.message if words.language == "en" else check_doubt(result, words))
+        + (check_message(result, words) if words.language == "en" else check_doubt(result, words))
         for result in manifest.quality
         if result.outcome in ("warned", "overridden")
     ]
@@ -143,9 +144,9 @@ def _total_lines(release: Release, finding: Finding, words: Wording) -> list[str
 def _fatality_line(release: Release, words: Wording) -> str:
     manifest = release.manifest
     if "fatality" not in release.tables:
-        if words.language == "en":
+        if words.language == "en" and words.event == ONSET:
             return f"No fatality risk. {manifest.no_fatality_reason}"
-        return words("quality.no_outcomes" if manifest.settings.get("fatality", True) else "quality.fatality_off")
+        return no_risk_text(manifest, words)
     rows = total_rows(release.tables["fatality"]).dropna(subset=["risk", "naive"])
     rows = rows[rows["period_start"] + pd.Timedelta(days=6) <= rows["as_of"]]
     if rows.empty:

@@ -74,7 +74,8 @@ def test_a_probability_is_never_rounded_up():
 
 def test_portuguese_has_every_phrase_with_the_same_values():
     english, portuguese = phrases_of("en"), phrases_of("pt")
-    shared = [key for key in english if not key.startswith("small.")]  # Portuguese notices are made from values anyway
+    # Portuguese notices are made from values anyway, and an event's words are keyed by those that they replace.
+    shared = [key for key in english if not key.startswith(("small.", "event."))]
     assert [key for key in shared if key not in portuguese or names(english[key]) != names(portuguese[key])] == []
 
 
