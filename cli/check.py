@@ -9,6 +9,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from ..quality.plausibility import absurdities
+from ..schemas.extract import Causes
 from ..schemas.figures import Figures
 from ..schemas.plurals import plural
 from ..schemas.settings import Settings
@@ -26,7 +27,7 @@ from ..sources.systems.presets import PRESETS
 
 _SET_ASIDE = {
     "after_as_of": "reported after as_of",
-    "filtered": "left out by the filter",
+    "filtered": "left out by the filter, or not yet known to pass it",
     "duplicate": "repeats a record",
     "before_first_release": "already older than max_delay in the first release",
 }
@@ -59,6 +60,8 @@ def check(settings: Settings, as_json: bool) -> None:
     print("\n\n".join("\n".join(part) for part in parts))
     if account.figures and account.cases > 0:
         print("\n".join(["", *_figures(account.figures, account.as_of, settings.event)]))
+    if account.causes:
+        print("\n".join(["", *_causes(account.causes)]))
     for note in _notes(account, settings):
         print(f"\n{textwrap.fill(note, 100, break_on_hyphens=False)}")
 
@@ -71,6 +74,7 @@ def _findings(account: Account) -> dict[str, object]:
         "regions": len(account.regions.codes),
         "first_onset": account.first_onset,
         "last_report": account.last_report,
+        **({"causes": _cases_by_cause(account.causes), "pending": _pending(account.causes)} if account.causes else {}),
     }
 
 
@@ -199,6 +203,29 @@ def _figures(figures: Figures, as_of: date, event: str) -> Iterator[str]:
         longest = max(21, *map(len, figures.largest_regions))
         for name, cases in figures.largest_regions.items():
             yield f"  {name:<{longest}} {cases:>{width},}  {cases / figures.cases:>4.0%}"
+
+
+def _cases_by_cause(causes: Causes) -> dict[str, int]:
+    """A case with two causes counts under each. The labels that are no cause follow."""
+    cases = dict.fromkeys(causes.names, 0)
+    for label, count in causes.counts.groupby("cause")["count"].sum().items():
+        for name in causes.members[str(label)] or (str(label),):
+            cases[name] = cases.get(name, 0) + int(count)
+    return cases
+
+
+def _pending(causes: Causes) -> int:
+    return int(causes.counts["count"][causes.counts["cause"].isna()].sum())
+
+
+def _causes(causes: Causes) -> Iterator[str]:
+    rows = [*_cases_by_cause(causes).items(), ("awaiting a result", _pending(causes))]
+    total, longest = max(int(causes.counts["count"].sum()), 1), max(21, *(len(name) for name, _ in rows))
+    yield "Cases so far, by the filter's late fields" if causes.is_filter else "Cases so far, by cause"
+    for name, cases in rows:
+        yield f"  {name:<{longest}} {cases:>{len(f'{total:,}')},}  {cases / total:>4.0%}"
+    if not causes.is_dated:
+        yield "Most results have no date, so nothing shows how long they take and recent weeks may run low."
 
 
 def _notes(account: Account, settings: Settings) -> Iterator[str]:

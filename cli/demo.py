@@ -25,7 +25,7 @@ def demo(out: Path) -> None:
         )
         state, truth = _simulated_state(out)
         server.wait_until_ready()
-        print("\nSimulated data: a state's line list, with outcomes")
+        print("\nSimulated data: a state's line list, with outcomes and laboratory results")
         weekly_flow(state)
         print(f"The simulator knows the truth: that last week will have {truth:,} cases in the end.")
         print("\nReal data: the Ministry of Health's weekly counts for Belo Horizonte")
@@ -37,7 +37,7 @@ def _simulated_state(out: Path) -> tuple[Settings, int]:
     """Its settings, and the true count of its last week. The files stay, as an example of a source."""
     from ..models import simulate_line_list
 
-    simulation = simulate_line_list(regions=24, end=_SIMULATED_AS_OF, seed=1)
+    simulation = simulate_line_list(regions=24, end=_SIMULATED_AS_OF, seed=1, causes=True)
     cases, regions = out / "simulated-cases.csv", out / "simulated-regions.csv"
     try:
         out.mkdir(parents=True, exist_ok=True)

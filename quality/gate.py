@@ -11,7 +11,7 @@ from ..schemas.extract import Extract
 from ..schemas.release import Outcome, QualityResult, Release
 from ..schemas.settings.gate import GateSettings
 from . import places
-from .measures import Measure, measure_faulty_rows, measure_freshness, measure_report_volume, reports_of
+from .measures import Measure, entries_of, measure_faulty_rows, measure_freshness, measure_report_volume, reports_of
 from .plausibility import measure_plausibility
 from .shrinkage import measure_shrinkage
 
@@ -27,18 +27,21 @@ _LIMIT_FLAGS = {
 
 
 def judge_quality(extract: Extract, earlier: Release | None, settings: GateSettings) -> list[QualityResult]:
-    reports = reports_of(extract)
+    reports, entries = reports_of(extract), entries_of(extract)
+    if earlier and all(notice.code != "late_filter" for notice in earlier.manifest.notices):
+        # An older version counted a case from its entry, whenever it passed. It cannot have had more than these.
+        reports = entries
     validator = _Validator()
     by_place = places.cases_by_place(extract, reports, earlier)
     by_week = places.cases_by_place_and_week(extract, reports, earlier, settings)
     vanished, lost = validator.failing_rows(by_place), validator.failing_rows(by_week)
     measures = [
-        measure_freshness(extract, reports, earlier, settings),
+        measure_freshness(extract, entries, earlier, settings),
         measure_shrinkage(extract, reports, earlier, settings, places.cases_lost_by_a_few(by_week, lost)),
         measure_faulty_rows(extract, settings),
         places.measure_vanished_regions(by_place, vanished, settings),
         places.measure_lost_rows(by_week, lost),
-        measure_report_volume(extract, reports, settings),
+        measure_report_volume(extract, entries, settings),
         *measure_plausibility(extract, settings),
     ]
     exceeded = validator.exceeded_limits([measure for measure in measures if measure.observed is not None])

@@ -45,6 +45,15 @@ def reports_of(extract: Extract) -> pd.DataFrame:
     return series.assign(onset_date=series["date"], report_date=reported, count=series["cases"])
 
 
+def entries_of(extract: Extract) -> pd.DataFrame:
+    """As `reports_of`, but under a late filter all the cases that entered, since results often come in batches."""
+    if extract.causes is None or not extract.causes.is_filter:
+        return reports_of(extract)
+    cell = ["region", "onset_date", "report_date"]
+    entries = extract.causes.counts.groupby(cell, dropna=False, as_index=False)["count"].sum()
+    return entries[entries["count"] != 0]
+
+
 def case_totals(reports: pd.DataFrame, as_of: date) -> tuple[int, int]:
     """The cases reported by a date: all of them, and those with a recent onset."""
     known = reports["count"].where(reports["report_date"] <= pd.Timestamp(as_of), 0)

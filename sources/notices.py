@@ -71,6 +71,21 @@ _MESSAGES = {
     "known on its own day or with its case. Delays look too short, and recent weeks may run low.",
     "filter_on_late_field": "The filter uses {column}, which is filled in some time after a case is entered. Recent "
     "weeks lack the cases that await it, and a past as_of benefits from hindsight.",
+    "late_filter": "The filter waits for fields that are filled in after a case is entered: {columns}. A case counts "
+    "from the day on which it is known to pass, and is pending until the filter can be decided.",
+    "no_split_under_filter": "The cases are not split by {cause}, because the filter itself waits for a late field. "
+    "For that split, run without the filter.",
+    "virus_fields_missing": "{file} lacks some of the laboratory fields ({columns}), so a virus that only they would "
+    "show is not counted under its name.",
+    "too_many_causes": "{column} has more than {most} distinct values, or hardly any that repeat. It may hold free "
+    "text or identifiers, so the cases cannot be split by it.",
+    "stray_causes": "Cases whose cause is rare and unlike a code ({cases:,}) count under 'other', because such text "
+    "may identify a person.",
+    "no_results_yet": "No case has a cause yet, so there is no split by cause.",
+    "results_without_dates": "Results whose date is blank or impossible (rows: {rows:,}) count from the day on which "
+    "their case was reported. A past as_of may see them too soon.",
+    "results_dated_by_sample": "SINAN dates the sample ({columns}), and not its result. Results seem to come sooner "
+    "than they do, so recent weeks may run low.",
     "unmatched_filter_values": "The filter names values that no row has in {column}: {absent}. Check their spelling.",
     "looks_like_counts": "No two rows share a region and both dates, as in a table of counts, yet each row is taken as "
     "one case. If a column holds counts, name it with --count.",

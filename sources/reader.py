@@ -17,7 +17,8 @@ from ..schemas.tables.columns import validate
 from .cleaning.batches import Vocabularies
 from .cleaning.layout import Layout
 from .cleaning.one_pass import TableReading, read_tables
-from .cleaning.records import DUPLICATE, FAULTS, FILTERED, REASONS, USED
+from .cleaning.records import DUPLICATE, FAULTS, FILTERED, FINDING, FOUND_ON, REASONS, USED
+from .cleaning.results import PASSES
 from .cleaning.roles import known_columns, layouts_of
 from .cleaning.tabnet import as_new_reports, is_by_two_weeks
 from .dates.spellings import BLANK
@@ -31,6 +32,7 @@ from .places.areas import Area
 from .places.listed_sums import without_sums
 from .places.municipalities import mostly_names
 from .places.region_table import read_region_table
+from .review.causes import judge_split
 from .review.findings import blank_cells, judge_outcomes, reading_notices
 from .review.repeats import each_case_once, refuse_whole_extracts
 from .review.standing_totals import with_standing_totals
@@ -95,12 +97,15 @@ def clean_source(
         notices += standing
     elif settings.cumulative is None and layouts[0].kind == "reports":
         refuse_whole_extracts(readings, name)
-    faults, fault_reports = _faults(readings)
+    faults, fault_reports, fault_passes = _faults(readings)
     if ingested.area and not (records["reason"] == USED).any():
         _require_codes(readings, region_column, name, ingested.area)
-    _require_usable_rows(records, faults, name, settings, ingested.area)
+    _require_usable_rows(
+        _as_filtered(records) if layouts[0].has_late_filter else records, faults, name, settings, ingested.area
+    )
     listed = listed and without_sums(listed, [code for code, _ in labels.places.labels])
     has_outcomes, outcome_notices = judge_outcomes(readings, settings)
+    split, cause_notices = judge_split(readings, records, labels.causes, settings)
     return Source(
         kind=layouts[0].kind,
         tables=tuple(map(_summary, readings)),
@@ -109,7 +114,9 @@ def clean_source(
         clauses=layouts[0].clauses,
         faults=faults,
         fault_reports=fault_reports,
+        fault_passes=fault_passes,
         records=records,
+        split=split,
         places=labels.places.labels,
         ages=labels.ages.labels if "age" in layouts[0].roles else None,
         listed_regions=listed,
@@ -117,7 +124,13 @@ def clean_source(
         has_outcomes=has_outcomes,
         cumulative=settings.cumulative,
         periods=periods,
-        notices=(*notices, *outcome_notices, *blank_cells(readings), *(listed.notices if listed else ())),
+        notices=(
+            *notices,
+            *outcome_notices,
+            *cause_notices,
+            *blank_cells(readings),
+            *(listed.notices if listed else ()),
+        ),
         subject=subject_of(readings, ingested.dataset, settings),
         seasons=seasons,
         area=ingested.area,
@@ -154,11 +167,18 @@ def _all_records(readings: list[TableReading], settings: SourceSettings) -> pd.D
     return records
 
 
-def _faults(readings: list[TableReading]) -> tuple[pd.DataFrame, np.ndarray]:
+def _faults(readings: list[TableReading]) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
     parts = [reading.faults.sort_values("line").assign(file=reading.layout.table.name) for reading in readings]
     faults = pd.concat(parts, ignore_index=True)
     faults["reason"] = pd.array(REASONS, dtype="str").take(faults["reason"].to_numpy())
-    return validate(EXCLUDED, faults[list(EXCLUDED.columns)]), faults["report"].to_numpy()
+    passes = faults.get(FOUND_ON, faults["report"]).fillna(BLANK)
+    return validate(EXCLUDED, faults[list(EXCLUDED.columns)]), faults["report"].to_numpy(), passes.to_numpy()
+
+
+def _as_filtered(records: pd.DataFrame) -> pd.DataFrame:
+    return records.assign(
+        reason=records["reason"].mask((records["reason"] == USED) & (records[FINDING] != PASSES), FILTERED)
+    )
 
 
 def _require_usable_rows(
@@ -202,6 +222,8 @@ def _summary(reading: TableReading) -> TableSummary:
         first, last = (tidy(layout.table.header[layout.delays[end].position]) for end in (0, -1))
         unit = {1: ", in days", 7: ", in weeks"}.get(triangle.period_days or 0, "")
         columns["delays"] = f"{first} to {last}{unit}"
+    if (cause := layout.cause) and not layout.holds_totals(None) and (dated := set().union(*cause.dates.values())):
+        columns["result_dates"] = ", ".join(tidy(layout.table.header[position]) for position in sorted(dated))
     if layout.record_id:
         columns["record_id"] = ", ".join(tidy(layout.table.header[position]) for position in layout.record_id)
     form = ", ".join(filter(None, (layout.table.form, layout.table.decoder.code_page)))

@@ -15,9 +15,12 @@ from ..schemas.settings.nowcast import NowcastSettings
 from ..schemas.tables.inputs import UNKNOWN
 from .cleaning.ages import group_label
 from .cleaning.layout import Kind
-from .cleaning.records import DISCARDED, FILTERED, REASONS, USED, sums_by
+from .cleaning.records import DISCARDED, FILTERED, FINDING, FOUND_ON, REASONS, USED, sums_by
+from .cleaning.results import PASSES
+from .cleaning.split import Split
 from .dates.spellings import BLANK, EARLIEST_DAY
 from .extracts.account import Account
+from .extracts.causes import causes_of
 from .extracts.figures import cells_of_table, figures_of
 from .extracts.known import Known
 from .extracts.report_days import ReportDays
@@ -32,6 +35,7 @@ from .review.subject import Subject
 from .seasons.files import SeasonFiles
 from .seasons.places import dated_by_first_days, matched_history, with_every_region, with_matched_regions
 from .systems.captions import caveats_of, title_of
+from .systems.diseases import generation_time_of
 from .systems.filters import Filter
 from .systems.presets import NO_PRESET
 
@@ -50,7 +54,9 @@ class Source:
     clauses: tuple[Filter, ...]  # that every row in use meets
     faults: pd.DataFrame  # EXCLUDED
     fault_reports: np.ndarray  # [fault]: its report day, or less than any day
-    records: pd.DataFrame  # every row that is not faulty
+    fault_passes: np.ndarray  # [fault]: likewise, the day from which it passes a late filter
+    records: pd.DataFrame  # every row that is not faulty. Those in use may yet fail a late filter
+    split: Split | None
     places: list[tuple[str, str]]
     ages: list[str] | None
     listed_regions: RegionTable | None
@@ -106,6 +112,7 @@ class Source:
             defaults=self._defaults(account),
             figures=account.figures,
             covers_until=self.covers_until,
+            causes=account.causes,
             discards_left_out=self.subject.discards.left_out,
         )
 
@@ -115,7 +122,7 @@ class Source:
 
     def _measured(self, as_of: date | None) -> tuple[Account, Known, pd.DataFrame | None]:
         """With the series or the table of counts, if the source is one, since its figures come from that."""
-        account, known, weeks = self._known_on(as_of)
+        account, known, eligible, weeks = self._known_on(as_of)
         table = None
         notices: list[Notice] = []
         if self.kind == "series":
@@ -129,6 +136,15 @@ class Source:
         figures = figures_of(cells, account.regions, weeks, self.subject.population, self.tables[0].columns)
         if figures.without_onset:
             notices.append(notice("onsets_missing", cases=figures.without_onset))
+        if self.split:
+            causes, about_causes = causes_of(
+                eligible,
+                self.split,
+                of_totals=self.holds_totals,
+                complete=self._lists_every_total,
+                has_outcomes=self.has_outcomes,
+            )
+            account, notices = replace(account, causes=causes), notices + about_causes
         return replace(account, figures=figures, notices=account.notices + notices), known, table
 
     def _populations(self, account: Account) -> pd.DataFrame | None:
@@ -148,7 +164,7 @@ class Source:
         disease, area = self.subject.disease, account.area
         defaults = {
             "holidays": f"BR-{area.states[0]}" if area and len(area.states) == 1 else "BR",
-            "generation_time": None if disease == "srag" else disease,
+            "generation_time": generation_time_of(disease),
             "death_delay": self.subject.death_delay,
             "title": title_of(disease, area, account.regions.table, self.language, self.definition["event"]),
         }
@@ -157,6 +173,11 @@ class Source:
     @property
     def _has_counts(self) -> bool:
         return any(table.columns.keys() & {"count", "delays"} for table in self.tables)
+
+    @property
+    def _lists_every_total(self) -> bool:
+        """A file or a line list holds all of a release. A table of totals may list only those that changed."""
+        return self.kind == "dated_files" or not self._has_counts
 
     def _series(self, known: Known) -> tuple[pd.DataFrame, list[Notice]]:
         if "report" in self.tables[0].columns:
@@ -167,19 +188,18 @@ class Source:
     def _counts(self, known: Known) -> tuple[pd.DataFrame, list[Notice]]:
         counts, name = known.counts(), self.tables[0].name if len(self.tables) == 1 else "the source"
         if self.holds_totals:
-            # A file or a line list holds all of a release. A table of totals may list only those that changed.
-            complete = self.kind == "dated_files" or not self._has_counts
-            return new_counts(counts, name, complete=complete, declared=bool(self.cumulative))
+            return new_counts(counts, name, complete=self._lists_every_total, declared=bool(self.cumulative))
         if not known.withdrawn.any():
             refuse_cumulative_counts(counts, name)
         return counts, []
 
-    def _known_on(self, as_of: date | None) -> tuple[Account, Known, Calendar]:
+    def _known_on(self, as_of: date | None) -> tuple[Account, Known, Known, Calendar]:
+        """The cases known to pass every filter, and then those that pass all but a late one."""
         reason, onset, report = (self.records[name].to_numpy() for name in ("reason", "onset", "report"))
         # Rows that a filter leaves out still show how far the source goes: weeks with no case are data.
         is_dated = (reason == USED) | ((reason == FILTERED) & (report >= onset) & (onset >= EARLIEST_DAY))
         days = ReportDays(self.records, is_dated, self.periods.week_start)
-        notices, faults = list(self.notices), self.faults
+        notices, is_reported = list(self.notices), np.ones(len(self.faults), bool)
         if as_of is None:
             as_of = days.default_as_of()
             if len(strays := days.rows_after(as_of)):
@@ -187,7 +207,9 @@ class Source:
             as_of = min(as_of, self.covers_until or as_of)
         else:
             as_of = as_date(as_of)
-            faults = faults[self.fault_reports <= day_number(as_of)].reset_index(drop=True)
+            is_reported = self.fault_reports <= day_number(as_of)
+        is_pending = is_reported & (self.fault_passes > np.maximum(self.fault_reports, day_number(as_of)))
+        faults = self.faults[is_reported & ~is_pending].reset_index(drop=True)
         today = days.last_known(as_of)
         reason = np.where(report > today, np.int8(REASONS.index("after_as_of")), reason)
         withdrawn = self.records["outcome"].to_numpy() == DISCARDED
@@ -203,7 +225,11 @@ class Source:
                 reason[history] = REASONS.index("before_first_release")
                 notices.append(notice("before_first_release", day=str(day_of(first))))
 
-        in_use, rows = reason == USED, self._rows_by_reason(reason, faults)
+        in_use, passes = reason == USED, self._known_to_pass(withdrawn, day_number(as_of))
+        if passes is not None:
+            reason[in_use & ~passes] = FILTERED
+        passing = in_use if passes is None else in_use & passes
+        rows = self._rows_by_reason(reason, faults, pending_faults=int(is_pending.sum()))
         counted = self.records["rows"].to_numpy().clip(1) * (in_use | withdrawn)
         rows_of_place = sums_by(self.records["place"], counted, len(self.places))
         cases_of_place = rows_of_place
@@ -216,7 +242,7 @@ class Source:
             has_own_table=self.listed_regions is not None,
             national="dataset" in self.definition,
         )
-        notices += regions.notices + self._unknown_ages(in_use) + self._early_end(in_use)
+        notices += regions.notices + self._unknown_ages(passing) + self._early_end(in_use)
         discards = self.subject.discards
         notices += caveats_of(self.definition["preset"], area, as_of, drops_withdrawn=discards.vanish(as_of))
         notices += discards.notices(of_a_dataset="dataset" in self.definition)
@@ -233,7 +259,7 @@ class Source:
             notices += [*past.notices, *moved, *left_out]
             if history is not None and past.lists_every_case:
                 history = with_every_region(history, regions)
-        covered, dated = days.last_covered, in_use & (onset != BLANK)
+        covered, dated = days.last_covered, passing & (onset != BLANK)
         account = Account(
             as_of=as_of,
             rows_read=sum(table.rows for table in self.tables),
@@ -248,7 +274,17 @@ class Source:
             notices=notices,
             history=history,
         )
-        return account, Known(self.records, in_use, withdrawn, day_number(as_of), regions, self.ages), weeks
+        known = eligible = Known(self.records, in_use, withdrawn, day_number(as_of), regions, self.ages)
+        if passes is not None:
+            known = replace(eligible, in_use=passing, withdrawn=withdrawn & passes, from_passing=True)
+        return account, known, eligible, weeks
+
+    def _known_to_pass(self, withdrawn: np.ndarray, today: int) -> np.ndarray | None:
+        """[record], or None without a late filter."""
+        if self.split is None or self.split.by != "filter":
+            return None
+        finding, found_on, recorded = (self.records[name].to_numpy() for name in (FINDING, FOUND_ON, "recorded"))
+        return (finding == PASSES) & (found_on <= np.where(withdrawn, recorded, today))
 
     def _most_cases(self, in_use: np.ndarray) -> np.ndarray:
         """[place]: its cases or, since each release repeats its totals, those of its largest release."""
@@ -256,10 +292,11 @@ class Source:
         releases = used["count"].groupby([used["place"], used["report"] * self.holds_totals]).sum()
         return releases.groupby(level=0).max().reindex(range(len(self.places)), fill_value=0).to_numpy()
 
-    def _rows_by_reason(self, reason: np.ndarray, faults: pd.DataFrame) -> dict[str, int]:
+    def _rows_by_reason(self, reason: np.ndarray, faults: pd.DataFrame, pending_faults: int) -> dict[str, int]:
         rows = dict(zip(REASONS, sums_by(reason, self.records["rows"], len(REASONS)).tolist(), strict=True))
         rows |= {str(fault): int(number) for fault, number in faults["reason"].value_counts().items()}
-        rows["after_as_of"] += len(self.faults) - len(faults)
+        rows["after_as_of"] += len(self.faults) - len(faults) - pending_faults
+        rows["filtered"] += pending_faults
         return rows
 
     def _early_end(self, in_use: np.ndarray) -> list[Notice]:

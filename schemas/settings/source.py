@@ -83,11 +83,17 @@ class SourceSettings(BaseModel):
     filter: list[str] = Field(
         default=[],
         description="Keep rows with COLUMN=A,B or COLUMN!=A,B, or a preset's filter: covid19, influenza, infogripe, "
-        "not_discarded. Join several with and, or and brackets, or repeat it to require them all.",
+        "not_discarded, or a virus such as rsv. Join several with and, or and brackets, or repeat it to require "
+        "them all.",
     )
     event: Literal["onset", "admission", "icu", "death"] = Field(
         default="onset",
         description="Count cases by onset, or admissions to hospital or to intensive care, or deaths, by their dates.",
+    )
+    cause: str | None = Field(
+        default=None,
+        description="Split by 'virus', from SIVEP-Gripe's laboratory fields, or by a column whose value arrives late, "
+        "or 'none'. By default a file with those fields is split by virus.",
     )
     outcome: str | None = Field(default=None, description="The column of outcomes.")
     outcome_date: str | None = Field(default=None, description="The column of the dates of death or recovery.")

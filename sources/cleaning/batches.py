@@ -22,7 +22,8 @@ from .delay_columns import Triangle
 from .duplicates import combined_ids, id_numbers
 from .layout import Layout
 from .outcomes import OutcomeReader, is_real, without_stand_in
-from .records import DEATH, DISCARDED, FILTERED, REASONS, USED, Vocabulary
+from .records import DEATH, DISCARDED, FILTERED, FINDING, FIRST_FAULT, REASONS, RESULTS, USED, Vocabulary
+from .results import PASSES, CauseValues, ResultReader
 from .selection import RowSelector
 from .week_columns import with_years
 
@@ -36,13 +37,14 @@ _Columns = Mapping[str, pa.DictionaryArray]
 
 
 class Vocabularies:
-    """The places and age groups that all tables of a source share."""
+    """The places, age groups and causes that all tables of a source share."""
 
     def __init__(self, layouts: list[Layout], area: Area | None) -> None:
         self.absent_region = "" if any("region" in layout.roles for layout in layouts) else ONE_REGION
         self.area = area
         self.places: Vocabulary[tuple[str, str]] = Vocabulary()
         self.ages: Vocabulary[str] = Vocabulary()
+        self.causes = CauseValues()
         self.region_keys: set[str] = set()
 
 
@@ -54,6 +56,10 @@ class Cleaner:
         self.outcomes = OutcomeReader(layout, settings)
         self.selection = RowSelector(layout, labels.area)
         self.ages = AgeReader(layout, settings, labels.ages) if "age" in layout.roles else None
+        of_releases = layout.holds_totals(settings.cumulative)
+        self.results = layout.cause and ResultReader(
+            layout, self.selection, labels.causes, style, of_releases=of_releases
+        )
         self.triangle = Triangle(layout.delays) if layout.delays else None
         self.tally: Counter[str] = Counter()
         self.placeholders: Counter[str] = Counter()  # by column
@@ -100,6 +106,9 @@ class Cleaner:
         lacks_total = np.zeros(size, bool)
         if "count" in columns and layout.holds_totals(self._settings.cumulative):
             lacks_total = reason == REASONS.index("unreadable_count")
+        results = self.results.read(batch, onset, report, used | lacks_total) if self.results else {}
+        if layout.has_late_filter:  # a fault matters only in a row that passes
+            reason[(reason >= FIRST_FAULT) & (results[FINDING] != PASSES)] = FILTERED
         records = {
             "reason": reason,
             "place": self._places(columns, used | lacks_total),
@@ -111,6 +120,7 @@ class Cleaner:
             "recorded": recorded,
             "grade": (grade := self.selection.grades(batch)),
             "graded": np.where(grade, np.maximum(later.get("outcome_report_date", report), report), np.int32(BLANK)),
+            **results,
             "rows": np.int32(1),
             **amounts,
             "line": batch.lines,
@@ -120,7 +130,9 @@ class Cleaner:
         frame = pd.DataFrame(records, copy=False)
         if layout.has_counts:
             texts = {column_key(layout.table.header[at]): _categories(batch.columns[at]) for at in layout.strata}
-            keys = frame[["onset", "report", "count", "place", "age"]]
+            keys = frame[
+                ["onset", "report", "count", "place", "age", *(name for name, _ in RESULTS if name in results)]
+            ]
             self.strata.append(pd.DataFrame(texts, index=pd.MultiIndex.from_frame(keys))[used])
             if lacks_total.any():
                 unknown = pd.MultiIndex.from_frame(keys.assign(count=np.nan))

@@ -9,6 +9,7 @@ from ..formats.cell_text import column_key, tidy
 from ..formats.tables import Table
 from ..systems.filters import Condition, Filter
 from ..systems.presets import STRATA, Preset
+from .cause_columns import CauseColumns
 from .delay_columns import DelayColumn
 
 # reports: rows with a report date. dated_files: each file's name gives it. series: cases and deaths by one date.
@@ -27,6 +28,7 @@ class Layout:
     clauses: tuple[Filter, ...]  # a row must meet them all
     release_day: int | None
     delays: tuple[DelayColumn, ...]  # of a wide triangle
+    cause: CauseColumns | None
 
     @property
     def conditions(self) -> list[Condition]:
@@ -34,12 +36,17 @@ class Layout:
 
     @property
     def in_use(self) -> set[int]:
-        filtered = (condition.position for condition in self.conditions)
-        return {*self.roles.values(), *self.record_id, *filtered, *(delay.position for delay in self.delays)}
+        filtered = (condition.position for condition in self.conditions if condition.position >= 0)
+        late = self.cause.positions if self.cause else ()
+        return {*self.roles.values(), *self.record_id, *filtered, *late, *(delay.position for delay in self.delays)}
 
     @property
     def has_unread_columns(self) -> bool:
         return len(self.in_use) < len(self.table.header)
+
+    @property
+    def has_late_filter(self) -> bool:
+        return self.cause is not None and self.cause.by == "filter"
 
     @property
     def has_counts(self) -> bool:

@@ -20,10 +20,9 @@ from ..formats.cell_text import column_key
 from ..systems.presets import NO_PRESET
 from .batches import Cleaner, Vocabularies
 from .layout import Layout
-from .records import AMOUNTS, FIRST_FAULT, KEY, REASONS, RunningSum
+from .records import AMOUNTS, FIRST_FAULT, FOUND_ON, KEY, REASONS, RunningSum
 from .roles import no_report_dates
 
-_OF_A_FAULT = ["line", "reason", "report"]
 _TELLING_ROWS = 10
 
 
@@ -31,7 +30,7 @@ _TELLING_ROWS = 10
 class TableReading:
     layout: Layout
     records: pd.DataFrame  # with `line` and `id`, and so one for each row, until duplicates have been marked
-    faults: pd.DataFrame  # line, reason, report
+    faults: pd.DataFrame  # line, reason, report and, under a late filter, the day from which the row passes
     cleaner: Cleaner
     is_a_copy: bool = False  # of an earlier table, so all its rows are set aside
 
@@ -77,7 +76,7 @@ def _read(layout: Layout, settings: SourceSettings, labels: Vocabularies, style:
                 rows.append(records)
             else:
                 faulty = records["reason"] >= FIRST_FAULT
-                faults.append(records.loc[faulty, _OF_A_FAULT])
+                faults.append(records.loc[faulty, _of_a_fault(layout)])
                 sums.add(records[~faulty] if faulty.any() else records)
     records = pd.concat(rows, ignore_index=True) if layout.record_id else sums.take()
     return TableReading(layout, records, pd.concat(faults, ignore_index=True), cleaner)
@@ -87,8 +86,12 @@ def without_lines(reading: TableReading) -> TableReading:
     if "line" not in (records := reading.records):
         return reading
     faulty = records["reason"] >= FIRST_FAULT
-    faults = pd.concat([reading.faults, records.loc[faulty, _OF_A_FAULT]], ignore_index=True)
+    faults = pd.concat([reading.faults, records.loc[faulty, _of_a_fault(reading.layout)]], ignore_index=True)
     return replace(reading, records=records.loc[~faulty].filter([*KEY, *AMOUNTS]), faults=faults)
+
+
+def _of_a_fault(layout: Layout) -> list[str]:
+    return ["line", "reason", "report", *[FOUND_ON] * layout.has_late_filter]
 
 
 def _date_orders(readings: list[TableReading], expected: DateOrder | None) -> list[DateOrder]:

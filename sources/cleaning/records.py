@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike
 from ...schemas.extract import SET_ASIDE
 from ...schemas.tables.inputs import OUTCOMES
 
+# Only a source with causes has these, and only one that is split by virus has all three pairs.
+RESULTS = (("finding", "found_on"), ("second_finding", "second_found_on"), ("third_finding", "third_found_on"))
+FINDING, FOUND_ON = RESULTS[0]
 KEY = (
     "reason",  # position in REASONS
     "place",  # number of a pair of region code and name, as spelled
@@ -25,6 +28,7 @@ KEY = (
     "recorded",  # when the outcome, or the discard, reached the system
     "grade",  # 0, or 1 + position in GRADES
     "graded",  # when that reached the system
+    *(name for result in RESULTS for name in result),
 )
 AMOUNTS = ("rows", "count", "deaths")
 GRADES = {"11": "warning_signs", "12": "severe"}  # by dengue's class
@@ -63,6 +67,10 @@ class Vocabulary(Generic[Label]):
     @property
     def labels(self) -> list[Label]:
         return list(self._numbers)
+
+
+def key_in(records: pd.DataFrame) -> list[str]:
+    return [name for name in KEY if name in records]
 
 
 def sums_by(numbers: ArrayLike, amounts: ArrayLike, size: int) -> np.ndarray:
@@ -129,7 +137,7 @@ class RunningSum:
             self._parts[name].append(records[name].to_numpy())
         if sum(map(len, self._parts["rows"])) > self._limit:
             gathered = self.take()
-            merged = summed(gathered, KEY, list(gathered.filter(AMOUNTS)))
+            merged = summed(gathered, key_in(gathered), list(gathered.filter(AMOUNTS)))
             # Merging is not worth repeating soon where nearly every row is distinct.
             self._limit = _FEW_RECORDS + (2 if 2 * len(merged) < len(gathered) else 5) * len(merged)
             self.add(merged)

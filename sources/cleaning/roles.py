@@ -10,6 +10,7 @@ from ..formats.cell_text import column_key
 from ..formats.tables import Table
 from ..systems.presets import ADMISSIONS, NO_PRESET, PRESETS, Preset, marked_preset, recognised_preset
 from .age_units import column_of_units, unit_in_name
+from .cause_columns import cause_columns, cause_wanted
 from .clauses import bound_clauses, is_about_discards
 from .delay_columns import DelayColumn, delay_columns
 from .headers import Header
@@ -48,7 +49,8 @@ def layouts_of(tables: list[Table], settings: SourceSettings, dataset: str | Non
     preset = PRESETS["sivep" if dataset == "srag" else "sinan"] if dataset else _preset_of(headers, settings)
     named_days = {date_in_name(table.name) for table in tables}
     record_id = settings.record_id or _shared_record_id(headers, preset)
-    layouts = [_layout(header, preset, settings, record_id, named_days, dataset) for header in headers]
+    cause = cause_wanted(settings.cause, headers, preset)
+    layouts = [_layout(header, preset, settings, record_id, named_days, dataset, cause) for header in headers]
     if odd := [layout for layout in layouts if layout.kind != layouts[0].kind]:
         lacking = odd[0] if layouts[0].kind == "reports" else layouts[0]
         raise no_report_dates(lacking.table, "has no column of report dates, unlike other files of the source")
@@ -95,6 +97,7 @@ def _layout(
     record_id: list[str],
     named_days: set[Readings | None],
     dataset: str | None,
+    cause: str | None,
 ) -> Layout:
     table, roles = header.table, _roles(header, preset, settings)
     dated, are_releases = (
@@ -153,7 +156,12 @@ def _layout(
     if is_a_line_list and any(map(is_about_discards, clauses)):
         closure = roles.get("outcome_report_date", header.find(*preset.columns["outcome_report_date"]))
         roles |= {} if closure is None else {"discard_date": closure}
-    return Layout(table, preset, kind, roles, identity, clauses, release_day, delays)
+    if kind == "series" and cause and settings.cause:
+        raise InputError(
+            f"{table.name} is a series of cases and deaths, and cannot be split by cause. Leave out --cause."
+        )
+    split = None if kind == "series" else cause_columns(header, cause, clauses)
+    return Layout(table, preset, kind, roles, identity, clauses, release_day, delays, split)
 
 
 def _roles(header: Header, preset: Preset, settings: SourceSettings) -> dict[str, int]:

@@ -33,18 +33,23 @@ class RowSelector:
         self._inside = area and cache(partial(self._lies_in, area))
 
     def judge(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        """The rows to keep, and those that would be kept had they not been discarded."""
+        """The rows to keep, and those that would be kept had they not been discarded.
+
+        Clauses that wait for a late field are left to the date of the extract.
+        """
         roles = self._layout.roles
         if "disease" in roles:  # Zika files number their classes differently
             codes = {self._code("disease", text) for text in batch.columns[roles["disease"]].dictionary.to_pylist()}
             self._labels = ZIKA_LABELS if codes - {""} == {"a928"} else self._layout.preset.labels
         on_discards = [clause for clause in self._layout.clauses if is_about_discards(clause)]
-        eligible = self._passing(batch, (clause for clause in self._layout.clauses if clause not in on_discards))
+        late = self._layout.cause.clauses if self._layout.cause else ()
+        eligible = self._passing(batch, (one for one in self._layout.clauses if one not in (*on_discards, *late)))
         if self._inside:
             eligible &= map_texts(batch.columns[roles["region"]], self._inside, bool) if "region" in roles else False
         kept = eligible & self._passing(batch, on_discards) if on_discards else eligible
-        self._count_codes(batch, kept)
-        self.discards_left_out += int(np.count_nonzero(discarded := eligible & ~kept))
+        passes, discarded = self._passing(batch, late), eligible & ~kept
+        self._count_codes(batch, kept & passes)
+        self.discards_left_out += int(np.count_nonzero(discarded & passes))
         return kept, discarded
 
     def marked_duplicate(self, batch: Batch) -> np.ndarray:
@@ -72,13 +77,15 @@ class RowSelector:
         return area.holds(code)
 
     def _passing(self, batch: Batch, clauses: Iterable[Filter]) -> np.ndarray:
-        return reduce(np.logical_and, (self._meeting(batch, one) for one in clauses), np.ones(len(batch.lines), bool))
+        return reduce(np.logical_and, (self.meeting(batch, one) for one in clauses), np.ones(len(batch.lines), bool))
 
-    def _meeting(self, batch: Batch, tree: Filter) -> np.ndarray:
+    def meeting(self, batch: Batch, tree: Filter) -> np.ndarray:
         if isinstance(tree, Condition):
+            if tree.position < 0:
+                return np.zeros(len(batch.lines), bool)
             return map_texts(batch.columns[tree.position], partial(self._meets, tree), bool)
         join = np.logical_and if tree.word == "and" else np.logical_or
-        return reduce(join, (self._meeting(batch, part) for part in tree.parts))
+        return reduce(join, (self.meeting(batch, part) for part in tree.parts))
 
     def _meets(self, condition: Condition, text: str) -> bool:
         if matched := condition.matches(text, self.labels_of(condition.column)):

@@ -6,6 +6,7 @@ from datetime import date
 import pandas as pd
 
 from ...schemas.errors import Notice
+from ...schemas.extract import Causes
 from ...schemas.figures import Figures
 from ..places.areas import Area
 from ..places.matching import MatchedRegions
@@ -26,6 +27,7 @@ class Account:
     notices: list[Notice]
     history: pd.DataFrame | None
     figures: Figures | None = None
+    causes: Causes | None = None
 
     @property
     def cases(self) -> int:

@@ -11,13 +11,13 @@ from ...schemas.calendar import day_of
 from ...schemas.errors import InputError, Notice
 from ...schemas.tables.columns import validate
 from ...schemas.tables.inputs import CASES, COUNTS, OUTCOMES, SERIES, SERIES_RELEASES
-from ..cleaning.records import DEATH, GRADES, RECOVERED, summed
+from ..cleaning.records import DEATH, FOUND_ON, GRADES, RECOVERED, summed
 from ..dates.spellings import BLANK
 from ..notices import notice
 from ..places.matching import MatchedRegions
 from .figures import Cells
 
-_CELL = ["place", "age", "onset", "report"]
+CELL = ["place", "age", "onset", "report"]
 _RECORDS_OF_A_PART = 500_000
 _TELLING_DATES = 20
 _SECONDS_OF_A_DAY = 86_400
@@ -33,12 +33,13 @@ class Known:
     today: int
     regions: MatchedRegions
     ages: list[str] | None  # by their numbers in the records
+    from_passing: bool = False  # each case is dated from the day on which it was known to pass a late filter
 
     def counts(self) -> pd.DataFrame:
         parts = map(
-            self._with_withdrawals if self.withdrawn.any() else _by_cell, self._parts(self.in_use | self.withdrawn)
+            self._with_withdrawals if self.withdrawn.any() else _by_cell, self.parts(self.in_use | self.withdrawn)
         )
-        return _joined(validate(COUNTS, self._labelled(part)) for part in parts)
+        return joined(validate(COUNTS, self.labelled(part)) for part in parts)
 
     def _with_withdrawals(self, records: pd.DataFrame) -> pd.DataFrame:
         gone = records[self.withdrawn[records.index]]
@@ -46,7 +47,7 @@ class Known:
         return cells[cells["count"] != 0].reset_index(drop=True)
 
     def cells(self, *, has_outcomes: bool) -> Cells:
-        """Of a source that dates each new report."""
+        """Of a source that dates each new report. Delays end at a case's entry, whenever it passed the filter."""
         place, onset, report, count, outcome, recorded = (
             self.records[name].to_numpy() for name in ("place", "onset", "report", "count", "outcome", "recorded")
         )
@@ -61,7 +62,7 @@ class Known:
         if not (dated & (self.records["outcome"] > 0) & (self.records["recorded"] <= self.today)).any():
             return None, []
         tables = []
-        for records in self._parts(dated):
+        for records in self.parts(dated):
             outcome = records["outcome"].where(records["recorded"] <= self.today, 0)
             died = (outcome > 0) & (outcome != RECOVERED)
             visible = records.assign(
@@ -69,16 +70,16 @@ class Known:
                 death_day=records["death_day"].where(died, BLANK),
                 recorded=records["recorded"].where(died & has_closure_dates, BLANK),
             )
-            cells = summed(visible, [*_CELL, "outcome", "death_day", "recorded"], ["count"])
+            cells = summed(visible, [*CELL, "outcome", "death_day", "recorded"], ["count"])
             if (cells["count"] < 0).any():
                 return None, [notice("outcomes_with_negative_counts")]
-            cases = self._labelled(cells).assign(
+            cases = self.labelled(cells).assign(
                 outcome=_texts([None, *OUTCOMES], cells["outcome"]),
                 outcome_date=_dates(cells["death_day"]),
                 outcome_report_date=_dates(cells["recorded"]),
             )
             tables.append(validate(CASES, cases))
-        return _joined(tables), []
+        return joined(tables), []
 
     def grades(self) -> dict[str, pd.DataFrame]:
         """The cases of each. Nothing where none has a grade yet, as in any disease but dengue."""
@@ -86,13 +87,13 @@ class Known:
         if not (known := self.in_use & (grade > 0) & (graded <= self.today) & (onset != BLANK)).any():
             return {}
         return {
-            name: _joined(self._labelled(_by_cell(part)) for part in self._parts(known & (grade == number)))
+            name: joined(self.labelled(_by_cell(part)) for part in self.parts(known & (grade == number)))
             for number, name in enumerate(GRADES.values(), 1)
         }
 
     def series(self, *, cumulative: bool) -> tuple[pd.DataFrame, list[Notice]]:
-        cells = _joined(
-            summed(part, ["place", "onset"], ["count", "deaths", "rows"]) for part in self._parts(self.in_use)
+        cells = joined(
+            summed(part, ["place", "onset"], ["count", "deaths", "rows"]) for part in self.parts(self.in_use)
         )
         self._require_every_date(cells)
         notices = []
@@ -117,20 +118,18 @@ class Known:
         report = self.records["report"].to_numpy()
         days = np.unique(report[self.in_use])
         files = [replace(self, in_use=self.in_use & (report == day)).series(cumulative=cumulative) for day in days]
-        stated = _joined(table.assign(report_date=day_of(day)) for day, (table, _) in zip(days, files, strict=True))
+        stated = joined(table.assign(report_date=day_of(day)) for day, (table, _) in zip(days, files, strict=True))
         return _changes(stated), files[-1][1]
 
     def series_of_reports(self, *, cumulative: bool) -> pd.DataFrame:
         """Of rows that say which release made the change or, if `cumulative`, stated the total."""
-        cells = summed(_joined(self._parts(self.in_use)), ["place", "onset", "report"], ["count", "deaths"])
+        cells = summed(joined(self.parts(self.in_use)), ["place", "onset", "report"], ["count", "deaths"])
         rows = (
-            self._labelled(cells)
-            .rename(columns={"onset_date": "date", "count": "cases"})
-            .assign(deaths=cells["deaths"])
+            self.labelled(cells).rename(columns={"onset_date": "date", "count": "cases"}).assign(deaths=cells["deaths"])
         )
         return _changes(rows) if cumulative else validate(SERIES_RELEASES, rows)
 
-    def _parts(self, chosen: np.ndarray) -> Iterator[pd.DataFrame]:
+    def parts(self, chosen: np.ndarray) -> Iterator[pd.DataFrame]:
         """The chosen records, a few regions at a time, so that working copies stay small.
 
         `place` and `age` become positions in sorted labels, so that the order of a file's rows has no effect.
@@ -142,6 +141,11 @@ class Known:
         age_rank = pd.Index(sorted_age_groups(self.ages)).get_indexer(self.ages) if self.ages else np.zeros(1, np.int8)
         for part in range(parts):
             records = self.records.take(np.flatnonzero(chosen & (part_of_record == part)))
+            if self.from_passing:
+                report, recorded = np.maximum(records["report"], records[FOUND_ON]), records["recorded"]
+                records = records.assign(
+                    report=report, recorded=recorded.where(recorded == BLANK, np.maximum(recorded, report))
+                )
             yield records.assign(place=self.regions.of_place[records["place"]], age=age_rank[records["age"]])
 
     def _require_every_date(self, cells: pd.DataFrame) -> None:
@@ -156,7 +160,7 @@ class Known:
         codes = self.regions.codes
         return f"{day_of(cell['onset'])}{f' in {codes[cell.place]}' if len(codes) > 1 else ''}"
 
-    def _labelled(self, cells: pd.DataFrame) -> pd.DataFrame:
+    def labelled(self, cells: pd.DataFrame) -> pd.DataFrame:
         columns = {
             "region": _texts(self.regions.codes, cells["place"]),
             "onset_date": _dates(cells["onset"]),
@@ -168,7 +172,7 @@ class Known:
 
 
 def _by_cell(records: pd.DataFrame) -> pd.DataFrame:
-    return summed(records, _CELL, ["count"])
+    return summed(records, CELL, ["count"])
 
 
 def _changes(stated: pd.DataFrame) -> pd.DataFrame:
@@ -185,7 +189,7 @@ def _without_falls(amounts: pd.DataFrame, place: pd.Series) -> pd.DataFrame:
     return lowest_to_come - lowest_to_come.groupby(place).shift(fill_value=0)
 
 
-def _joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+def joined(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 

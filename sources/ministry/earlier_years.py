@@ -11,7 +11,10 @@ from ...schemas.settings.source import SourceSettings
 from ..files.finding import SourceFile
 from ..files.user_folders import regions_folder
 
-_NO_BEARING_ON_COUNTS = {"regions", "thresholds", "download_timeout", "max_file_gb", "max_unpacked_gb", "max_regions"}
+_NO_BEARING_ON_COUNTS = {
+    *("cause", "regions", "thresholds"),
+    *("download_timeout", "max_file_gb", "max_unpacked_gb", "max_regions"),
+}
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from ...schemas.errors import InputError, Notice
 from ...schemas.settings.source import SourceSettings
 from ..cleaning.one_pass import TableReading
-from ..cleaning.records import USED, summed
+from ..cleaning.records import RESULTS, USED, summed
 from ..cleaning.tabnet import BY_TWO_WEEKS
 from ..dates.orders import swapped_rows
 from ..formats.cell_text import column_key, tidy
@@ -108,10 +108,7 @@ def _swaps(reading: TableReading, *, refuse: bool) -> Iterator[Notice]:
 def _about_filters(readings: list[TableReading]) -> Iterator[Notice]:
     """A value that matches nothing would silently lose its cases, or keep those that it was meant to drop."""
     layout, selections = readings[0].layout, [reading.cleaner.selection for reading in readings]
-    # InfoGripe's definition names the outcome, but only to add the few who died outside hospital.
-    late = (
-        one for one in layout.conditions if one.is_on_late_field and not one.keeps_blanks and one.name != "infogripe"
-    )
+    late = (one for one in layout.conditions if one.must_wait and layout.kind == "series")
     for column in dict.fromkeys(column_key(one.column).upper() for one in late):
         yield notice("filter_on_late_field", column=column)
     for part in (part for part in layout.conditions if not part.name):
@@ -142,6 +139,7 @@ def _about_counts(reading: TableReading, settings: SourceSettings) -> list[Notic
     if not layout.has_counts and (settings.count or reading.rows < _TELLING_ROWS or not layout.has_unread_columns):
         return []
     used = records[(records["reason"] == USED) & (records["rows"] > 0)]
+    used = used if layout.has_counts else used.drop(columns=np.ravel(RESULTS), errors="ignore")
     if not layout.has_counts and _repeats(used[:_ROWS_OF_A_GLANCE]):
         return []
     repeats = _repeats(used)
@@ -169,7 +167,8 @@ def _about_absent_delays(readings: list[TableReading]) -> Iterator[Notice]:
 
 
 def _repeats(records: pd.DataFrame) -> int:
-    return int(records["rows"].sum()) - len(summed(records, ["place", "age", "onset", "report"], []))
+    cell = ["place", "age", "onset", "report", *(name for result in RESULTS for name in result if name in records)]
+    return int(records["rows"].sum()) - len(summed(records, cell, []))
 
 
 def blank_cells(readings: list[TableReading]) -> list[Notice]:

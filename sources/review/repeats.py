@@ -10,7 +10,7 @@ from ...schemas.calendar import day_of
 from ...schemas.errors import InputError, Notice
 from ..cleaning.duplicates import mark_duplicates
 from ..cleaning.one_pass import TableReading, without_lines
-from ..cleaning.records import AMOUNTS, DUPLICATE, FIRST_FAULT, KEY, USED, summed
+from ..cleaning.records import AMOUNTS, DUPLICATE, FIRST_FAULT, KEY, USED, key_in, summed
 from ..dates.spellings import BLANK
 from ..formats.tables import Table, all_cells
 from ..notices import notice
@@ -120,18 +120,18 @@ def _repeated_parts(reading: TableReading, *, of_totals: bool) -> dict[int | Non
 def _times(records: pd.DataFrame, reading: TableReading) -> int:
     layout, amounts = reading.layout, list(records.filter(AMOUNTS))
     if layout.has_counts and records["rows"].max() == 1:
-        equal_rows = records.groupby([*KEY, *amounts]).size()
+        equal_rows = records.groupby([*key_in(records), *amounts]).size()
         telling = np.count_nonzero(equal_rows.index.get_level_values("count"))
         enough = _TELLING_RECORDS if layout.has_unread_columns else _TELLING_COUNTS
         return int(np.gcd.reduce(equal_rows)) if telling >= enough else 1
-    sums = summed(records, KEY, amounts)[amounts]
+    sums = summed(records, key_in(records), amounts)[amounts]
     return int(np.gcd.reduce(sums.to_numpy().ravel())) if len(sums) >= _TELLING_RECORDS else 1
 
 
 def _thinned(reading: TableReading, day: int | None, times: int) -> TableReading:
     records, amounts = reading.records, list(reading.records.filter(AMOUNTS))
     chosen = (records["reason"] == USED) & (day is None or records["report"] == day)
-    once = summed(records[chosen], KEY, amounts)
+    once = summed(records[chosen], key_in(records), amounts)
     once[amounts] //= times
     copies = once.assign(reason=np.int8(DUPLICATE), rows=once["rows"] * (times - 1))
     return replace(reading, records=pd.concat([records[~chosen], once, copies], ignore_index=True))

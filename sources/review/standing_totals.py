@@ -5,7 +5,8 @@ import pandas as pd
 
 from ...schemas.errors import Notice
 from ..cleaning.one_pass import TableReading
-from ..cleaning.records import USED
+from ..cleaning.records import RESULTS, USED
+from ..cleaning.results import AT_ENTRY
 from ..dates.spellings import BLANK
 from ..formats.cell_text import column_key, name_key, number_of
 from ..notices import notice
@@ -31,11 +32,17 @@ def with_standing_totals(records: pd.DataFrame, readings: list[TableReading]) ->
         wanted = stated[series].drop_duplicates().merge(stated[[*_COHORT, "report"]].drop_duplicates())
     else:  # a dated file holds all of its release, so a row that it omits has fallen to zero
         wanted = rows.loc[is_blank, [*series, "report"]].drop_duplicates()
-    last = stated[[*series, "report", "count"]].assign(since=stated["report"]).sort_values("report")
+    findings = [name for name, _ in RESULTS if name in rows]
+    last = stated[[*series, *findings, "report", "count"]].assign(since=stated["report"]).sort_values("report")
     found = pd.merge_asof(wanted.sort_values("report"), last, on="report", by=series)
     standing = found[found["since"] < found["report"]]
-    added = standing[[*_COHORT, "report", "count"]].assign(
-        reason=USED, death_day=BLANK, recorded=BLANK, grade=0, graded=BLANK
+    added = standing[[*_COHORT, *findings, "report", "count"]].assign(
+        reason=USED,
+        death_day=BLANK,
+        recorded=BLANK,
+        grade=0,
+        graded=BLANK,
+        **{found_on: AT_ENTRY for _, found_on in RESULTS},
     )
     added = added.reindex(columns=records.columns, fill_value=0).astype(records.dtypes)
     notices = [notice("blank_totals", rows=int(is_blank.sum()))] if is_blank.any() else []

@@ -58,7 +58,7 @@ def _kept(one: EarlierYear) -> pd.DataFrame:
 def _weekly_counts(year: int, file: SourceFile, settings: SourceSettings, read: Reader) -> pd.DataFrame:
     for report in (settings.report, _OTHER_REPORT):
         with suppress(InputError):
-            alone = settings.model_copy(update={"report": report, "regions": None, "thresholds": None})
+            alone = settings.model_copy(update={"report": report, "regions": None, "thresholds": None, "cause": "none"})
             extract = read(file, alone, last_day_of(year) + _SETTLED_AFTER)
             faulty = sum(rows for reason, rows in extract.excluded.items() if reason not in SET_ASIDE)
             if extract.counts is not None and faulty <= _MOST_FAULTY * (faulty + extract.rows_used):

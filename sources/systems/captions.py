@@ -18,6 +18,11 @@ _DISEASES = {
     "srag": ("Severe acute respiratory illness (SRAG)", "Síndrome respiratória aguda grave (SRAG)"),
     "covid19": ("Severe COVID-19 (SRAG)", "SRAG por COVID-19"),
     "influenza": ("Severe influenza (SRAG)", "SRAG por influenza"),
+    "influenza_a": ("Severe influenza A (SRAG)", "SRAG por influenza A"),
+    "influenza_b": ("Severe influenza B (SRAG)", "SRAG por influenza B"),
+    "rhinovirus": ("Severe rhinovirus infection (SRAG)", "SRAG por rinovírus"),
+    "metapneumovirus": ("Severe metapneumovirus infection (SRAG)", "SRAG por metapneumovírus"),
+    "adenovirus": ("Severe adenovirus infection (SRAG)", "SRAG por adenovírus"),
     "rsv": ("Severe RSV infection (SRAG)", "SRAG por VSR"),
 }
 _EVENTS = {

@@ -4,9 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from ...schemas.settings.signals import GENERATION_TIMES
 from ..formats.cell_text import column_key
 from .filters import Condition, Filter
 from .labels import SIVEP_LABELS, code_meant
+from .late_fields import VIRUS_MARKS
 
 ARBOVIRUSES = ("dengue", "chikungunya", "zika")
 OF_AGRAVO = {"a90": "dengue", "a920": "chikungunya", "a928": "zika"}
@@ -15,21 +17,24 @@ OTHER = "other"
 
 _IN_NAMES = {"dengue": "deng", "chikungunya": "chik", "zika": "zika"}
 _OF_SIVEP_FILTER = {
+    **{mark: virus for virus, marks in VIRUS_MARKS.items() if virus != "other" for mark in marks.items()},
+    **dict.fromkeys(VIRUS_MARKS["sars_cov_2"].items(), "covid19"),
     ("classi_fin", "5"): "covid19",
-    ("pcr_sars2", "1"): "covid19",
-    ("an_sars2", "1"): "covid19",
     ("classi_fin", "1"): "influenza",
     ("pos_pcrflu", "1"): "influenza",
     ("pos_an_flu", "1"): "influenza",
-    ("pcr_vsr", "1"): "rsv",
-    ("an_vsr", "1"): "rsv",
 }
+_INFLUENZAS = {"influenza", "influenza_a", "influenza_b"}
 _NEARLY_ALL = 0.9
 
 
 def discard_codes(disease: str | None) -> frozenset[str]:
     """Zika is discarded with class 2, which in old dengue files is a confirmed case."""
     return frozenset({"5", "2"} if disease == "zika" else {"5"})
+
+
+def generation_time_of(disease: str | None) -> str | None:
+    return "influenza" if disease in _INFLUENZAS else disease if disease in GENERATION_TIMES else None
 
 
 def sivep_disease(clauses: Iterable[Filter]) -> str:
@@ -47,6 +52,8 @@ def _picked_by(tree: Filter) -> str | None:
 
 
 def _only(found: set[str | None]) -> str | None:
+    if len(found) > 1 and found <= _INFLUENZAS:
+        return "influenza"
     return next(iter(found)) if len(found) == 1 else None
 
 

@@ -1,6 +1,5 @@
 """A filter as a tree: conditions on columns, in groups joined by `and` or by `or`."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -8,12 +7,7 @@ from typing import Literal
 from ..formats.cell_text import column_key, key_of, unaccented
 from ..places.municipalities import municipality, six_digits
 from .labels import Labels, code_for, code_meant
-
-# What the ministry's systems fill in after a case is entered: its class, its laboratory results and its course.
-_LATE_FIELD = re.compile(
-    "classi_(fin|out)|criterio|sorotipo|evolucao|uti|res_an|(pcr|resul|tp_flu)_.*|pos_(pcr|an_).*"
-    "|an_(sars2|vsr|para[0-9]|adeno|outro)|dt_(encerra|evoluca|obito|pcr|res_an|entuti|saiduti)"
-)
+from .late_fields import dates_of
 
 
 @dataclass(frozen=True)
@@ -23,7 +17,7 @@ class Condition:
     negated: bool = False
     of_municipalities: bool = False
     name: str = ""  # of the preset's filter that it is part of
-    position: int = field(default=-1, compare=False)  # of its column, once it is bound to a table
+    position: int = field(default=-1, compare=False)  # of its column, once it is bound to a table that has it
 
     @property
     def conditions(self) -> tuple["Condition", ...]:
@@ -31,7 +25,12 @@ class Condition:
 
     @property
     def is_on_late_field(self) -> bool:
-        return _LATE_FIELD.fullmatch(column_key(self.column)) is not None
+        return bool(dates_of(column_key(self.column)))
+
+    @property
+    def must_wait(self) -> bool:
+        """InfoGripe's definition names the outcome, but only to add the few who died outside hospital."""
+        return self.is_on_late_field and not self.keeps_blanks and self.name != "infogripe"
 
     @property
     def keeps_blanks(self) -> bool:

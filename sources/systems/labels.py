@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from ..formats.cell_text import column_key, key_of
+from .late_fields import ANTIGEN, MARKS_OF_ANY_VIRUS, PCR, SAMPLE, VIRUS_MARKS
 
 # Patterns, each with its code, tried in order on a label's key. They skip accented letters, which often come garbled.
 Labels = tuple[tuple[str, str], ...]
@@ -21,8 +22,18 @@ _OUTCOME: Labels = (
 )
 _YES_OR_NO_FIELDS = (
     *("hospital", "hospitaliz", "uti", "febre", "tosse", "garganta", "dispneia", "saturacao", "desc_resp"),
-    *("nosocomial", "pos_pcrflu", "pcr_sars2", "an_sars2", "pcr_vsr", "an_vsr"),
+    *("nosocomial", SAMPLE, *MARKS_OF_ANY_VIRUS),
 )
+_TICKED: Labels = (("^marcado", "1"), ("^n.{1,6}o_marcado", "2"), *_YES_OR_NO)
+_RESULT: Labels = (
+    ("^n.{1,6}o_realizad", "4"),
+    ("^n.{1,6}o_(detect|reagente)|^negativ", "2"),
+    ("^(detect|reagente|positiv)", "1"),
+    ("inconclus", "3"),
+    ("aguardando", "5"),
+    (_UNKNOWN, "9"),
+)
+_SINAN_RESULTS = ("resul_ns1", "resul_pcr", "resul_soro", "resul_vi_n", "resul_prnt", "res_chiks1", "res_chiks2")
 _SHARED: dict[str, Labels] = {
     **dict.fromkeys(_YES_OR_NO_FIELDS, _YES_OR_NO),
     "evolucao": _OUTCOME,
@@ -40,6 +51,9 @@ SIVEP_LABELS: Mapping[str, Labels] = {
         (f"{_UNKNOWN}|investiga", "9"),
     ),
     "criterio": (*_CRITERION, ("imagem", "4"), ("nico$", "3")),
+    **{key: _TICKED for marks in VIRUS_MARKS.values() for key in marks},
+    **dict.fromkeys(VIRUS_MARKS["influenza_a"], (("^(influenza_)?a$", "1"), ("^(influenza_)?b$", "2"))),
+    **dict.fromkeys((PCR, ANTIGEN), _RESULT),
 }
 SINAN_LABELS: Mapping[str, Labels] = {
     **_SHARED,
@@ -57,10 +71,37 @@ SINAN_LABELS: Mapping[str, Labels] = {
         (f"{_UNKNOWN}|investiga|suspeit|aberto", "9"),
     ),
     "criterio": (*_CRITERION, ("investiga", "3")),
+    **dict.fromkeys(_SINAN_RESULTS, _RESULT),
+    "sorotipo": tuple((f"^denv?_?{number}$", number) for number in "1234"),
     "id_agravo": (("zika|^a92_?8", "a928"), ("chik|^a92(_?0|$)", "a920"), ("dengue|^a9[017]", "a90")),
     "nduplic_n": (("^n.*o_.*duplic|listar|^n.{1,6}o$", "1"), ("duplic|^sim$", "2"), (_UNKNOWN, "0")),
 }
 ZIKA_LABELS: Mapping[str, Labels] = {**SINAN_LABELS, "classi_fin": (("descart", "2"), *SINAN_LABELS["classi_fin"])}
+
+# What a code is called as a cause.
+_RESULT_NAMES = {"1": "positive", "2": "negative", "3": "inconclusive", "4": "not_done", "9": "unknown"}
+_CRITERION_NAMES = {"1": "laboratory", "2": "clinical_epidemiological"}
+_OUTCOME_NAMES = {"1": "recovered", "2": "death", "3": "other_death", "4": "death_under_investigation", "9": "unknown"}
+SIVEP_NAMES = {
+    "classi_fin": {"1": "influenza", "2": "other_virus", "3": "other_agent", "4": "unspecified", "5": "covid19"},
+    "criterio": _CRITERION_NAMES | {"3": "clinical", "4": "imaging"},
+    "evolucao": _OUTCOME_NAMES,
+    "pcr_fluasu": {"1": "h1n1pdm09", "2": "h3n2", **dict.fromkeys("3456", "no_subtype")},
+    "pcr_flubli": {"1": "victoria", "2": "yamagata"},
+    **{key: {"1": "influenza_a", "2": "influenza_b"} for key in VIRUS_MARKS["influenza_a"]},
+    **dict.fromkeys((PCR, ANTIGEN), _RESULT_NAMES),
+}
+SINAN_NAMES = {
+    # Classes 1 to 4 mean one thing for Zika and another in old dengue files, so they keep their numbers.
+    "classi_fin": {
+        **{"5": "discarded", "8": "inconclusive", "10": "dengue"},
+        **{"11": "warning_signs", "12": "severe", "13": "chikungunya"},
+    },
+    "criterio": _CRITERION_NAMES | {"3": "under_investigation"},
+    "evolucao": _OUTCOME_NAMES,
+    "sorotipo": {number: f"denv_{number}" for number in "1234"},
+    **dict.fromkeys(_SINAN_RESULTS, _RESULT_NAMES),
+}
 
 # The patterns are loose, to fit garbled cells. What a user types has to keep to the words of one of these labels.
 _WORDINGS = (
@@ -83,6 +124,8 @@ _WORDINGS = (
     *("srag por outro virus respiratorio", "descartado", "inconclusivo", "confirmado", "zika virus", "chikungunya"),
     *("dengue classico", "dengue com complicacoes", "febre hemorragica do dengue", "sindrome do choque do dengue"),
     *("dengue com sinais de alarme", "dengue grave", "duplicidade nao contar", "nao e duplicidade nao listar"),
+    *("nao detectavel", "nao reagente", "positivo", "negativo", "nao realizado", "aguardando resultado"),
+    "den denv 1 2 3 4 denv1 denv2 denv3 denv4",
 )
 
 

@@ -7,7 +7,8 @@ from ...schemas.settings.source import DateOrder
 from ..formats.cell_text import column_key
 from .filter_grammar import parse_filter
 from .filters import Filter
-from .labels import SINAN_LABELS, SIVEP_LABELS, Labels
+from .labels import SINAN_LABELS, SINAN_NAMES, SIVEP_LABELS, SIVEP_NAMES, Labels
+from .late_fields import CONFIRMED_COVID, VIRUS_MARKS
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Preset:
     where_notified: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # in place of those of `columns`
     date_order: DateOrder | None = None
     labels: Mapping[str, Labels] = field(default_factory=dict)  # by the key of a column's name
+    code_names: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # likewise, then by code
 
     def holds_municipalities(self, column: str) -> bool:
         return column_key(column).upper() in self.municipality_columns
@@ -64,6 +66,14 @@ _DATASUS_COLUMNS = {
 }
 _DATASUS_OUTCOMES = {"1": "recovered", "2": "death", "3": "other_death", "9": "", "0": ""}
 
+
+def _found_by_any_test(virus: str) -> Filter:
+    terms = [f"{key}={code}" for key, code in VIRUS_MARKS[virus].items()]
+    if virus == "sars_cov_2":
+        terms.append(f"({' and '.join(f'{key}={code}' for key, code in CONFIRMED_COVID.items())})")
+    return parse_filter(" or ".join(terms).upper(), {})
+
+
 SIVEP = Preset(
     "sivep",
     "SIVEP-Gripe",
@@ -83,10 +93,12 @@ SIVEP = Preset(
         "infogripe": parse_filter(
             "(HOSPITAL=1 or EVOLUCAO=2) and (TOSSE=1 or GARGANTA=1) and (DISPNEIA=1 or SATURACAO=1 or DESC_RESP=1)", {}
         ),
+        **{virus: _found_by_any_test(virus) for virus in VIRUS_MARKS if virus != "other"},
     },
     where_notified={"region": ("CO_MUN_NOT",), "region_name": ("ID_MUNICIP",)},
     date_order="dmy",
     labels=SIVEP_LABELS,
+    code_names=SIVEP_NAMES,
 )
 
 SINAN = Preset(
@@ -115,6 +127,7 @@ SINAN = Preset(
     where_notified={"region": ("ID_MUNICIP",)},
     date_order="dmy",
     labels=SINAN_LABELS,
+    code_names=SINAN_NAMES,
 )
 
 PRESETS = {preset.name: preset for preset in (SIVEP, SINAN, NO_PRESET)}

@@ -80,7 +80,7 @@ def test_a_tree_lists_its_conditions_and_knows_the_late_ones():
 
 def test_either_test_for_a_virus_names_the_disease_and_both_late_fields(file, read):
     extract = read(file, filter="PCR_VSR=1 or AN_VSR!=")
-    assert [one.values["column"] for one in extract.notices if "late" in one.code] == ["PCR_VSR", "AN_VSR"]
+    assert [one.values for one in extract.notices if "late" in one.code] == [{"columns": "PCR_VSR, AN_VSR"}]
     assert read(file, filter="PCR_VSR=1 or AN_VSR=1").defaults["generation_time"] == "rsv"
 
 
