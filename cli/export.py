@@ -120,10 +120,11 @@ def _source(args: Namespace) -> tuple[Path, date | str | None, dict[str, Any]]:
 def _tables_needed(form: str, args: Namespace) -> list[str]:
     """Hiding needs the nowcast and the places whatever is exported. The large tables are read only when used."""
     signals = ["alerts", "rt", "thresholds", "year_to_date"]
+    causes = ["causes", "cause_alerts", "alerts"]
     own = {
-        "csv": signals if args.table in signals else [args.table] if args.table else [],
-        "excel": signals,
-        "bulletin": ["triangle", *signals],
+        "csv": next((group for group in (signals, causes) if args.table in group), [args.table] if args.table else []),
+        "excel": [*signals, *causes],
+        "bulletin": ["triangle", *signals, *causes],
         "hubverse": ["draws"],
     }.get(form, [])
     return ["places", "nowcast", "nowcast_weekly", "trend", "fatality", "delay", *own]

@@ -86,7 +86,8 @@ def _update(series: SeriesFolder, report: ReportSettings) -> None:
         yield pages.front_page([records[name]["card"] for name in sorted(records)], report.language)
 
     written = series.put(files())
-    for page in () if is_current else set(series.path.glob(f"{pages.AREAS}/*.html")) - written:
+    optional = {*series.path.glob(f"{pages.AREAS}/*.html"), *series.path.glob(pages.CAUSES_FILE)}
+    for page in () if is_current else optional - written:
         page.unlink()
     for day in exposed:
         with suppress(FileNotFoundError):

@@ -16,10 +16,10 @@ from ...schemas.tables import evaluation as tables
 from ...schemas.tables.columns import empty_table, validate
 from ...schemas.tables.keys import ALL_AGES, TOTAL
 from ..hierarchy import build_hierarchy
-from .one_release import UNJUDGED, LaterOutcomes, alert_sums, fatality_sums, nowcast_sums
-from .truth import LaterReports, usable_reports
+from .one_release import UNJUDGED, LaterOutcomes, alert_sums, cause_sums, fatality_sums, nowcast_sums
+from .truth import LaterReports, later_causes, usable_reports
 
-SCORED_TABLES = ("nowcast", "alerts", "fatality")
+SCORED_TABLES = ("nowcast", "alerts", "fatality", "causes")
 # Older horizons are nearly complete, and would hide how the recent ones do.
 TELLING_HORIZONS = (-3, 0)
 _RECENT_RELEASES = 8
@@ -49,9 +49,10 @@ def evaluate(releases: Iterable[Release], extract: Extract, max_shrinkage: float
     places = build_hierarchy(reports.region.unique(), extract.regions).places
     later = LaterReports(reports, places, known_until)
     outcomes = None if extract.cases is None else LaterOutcomes(extract.cases, places)
+    by_cause = later_causes(extract.causes, places, known_until) if extract.causes else {}
 
     sums: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    gaps = _Gaps([], [], set(), set())
+    gaps = _Gaps([], [], set(), set(), set())
     for release in releases:
         manifest = release.manifest
         if "nowcast" not in release.tables:
@@ -65,6 +66,9 @@ def evaluate(releases: Iterable[Release], extract: Extract, max_shrinkage: float
             scored["alerts"] = alert_sums(found["alerts"], manifest, later)
         if "fatality" in found and outcomes:
             scored["fatality"] = fatality_sums(found["fatality"], manifest, later, outcomes)
+        if "causes" in found:
+            gaps.causes.update(set(found["causes"].cause.unique()) - set(by_cause))
+            scored["causes"] = cause_sums(found["causes"], manifest, by_cause)
         for name, table in scored.items():
             if table is not None:
                 sums[name].append(table.assign(as_of=pd.Timestamp(manifest.as_of), mode=manifest.mode))
@@ -82,6 +86,7 @@ class _Gaps:
     with_discards: list[date]
     levels: set[str]
     ages: set[str]
+    causes: set[str]
 
     def warnings(self) -> Iterator[str]:
         if self.shrunken:
@@ -104,6 +109,11 @@ class _Gaps:
             yield (
                 f"The age groups {', '.join(sorted(self.ages))} are not scored, because the source is not split into "
                 "them. Give the age settings that the releases were made with."
+            )
+        if self.causes:
+            yield (
+                f"The causes {', '.join(sorted(self.causes))} are not scored, because the source is not split into "
+                "them. Give the --cause that the releases were made with."
             )
 
 
@@ -143,6 +153,8 @@ def _published(sums: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         all_ages = nowcasts.age_group == ALL_AGES
         parts = (tables.SCORES, all_ages), (tables.SCORES_BY_RELEASE, all_ages), (tables.SCORES_BY_AGE, ~all_ages)
         made |= {schema.name: _mean_scores(nowcasts[chosen], schema.unique) for schema, chosen in parts}
+    if "causes" in sums:
+        made[tables.SCORES_BY_CAUSE.name] = _mean_scores(sums["causes"], tables.SCORES_BY_CAUSE.unique)
     if "alerts" in sums:
         alerts = _added(sums["alerts"], tables.ALERT_SCORES.unique)
         made[tables.ALERT_SCORES.name] = alerts.assign(share_borne_out=_ratio(alerts.borne_out, alerts.alerts))

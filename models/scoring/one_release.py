@@ -49,6 +49,14 @@ def nowcast_sums(rows: pd.DataFrame, manifest: Manifest, later: LaterReports) ->
     return scores.groupby([rows.level, rows.age_group, rows.horizon]).sum(min_count=1).reset_index()
 
 
+def cause_sums(rows: pd.DataFrame, manifest: Manifest, later: dict[str, LaterReports]) -> pd.DataFrame | None:
+    """As `nowcast_sums`, for all ages and each cause that the source still has."""
+    rows = rows[(rows.age_group == ALL_AGES) & rows.cause.isin(list(later))]
+    sums = {cause: nowcast_sums(own, manifest, later[cause]) for cause, own in rows.groupby("cause")}
+    scored = [table.assign(cause=cause) for cause, table in sums.items() if table is not None]
+    return pd.concat(scored) if scored else None
+
+
 def alert_sums(alerts: pd.DataFrame, manifest: Manifest, later: LaterReports) -> pd.DataFrame | None:
     """By level: the flags of growth, and what the weeks after them brought."""
     span = Span(7, PERIOD_DAYS[manifest.timestep], manifest.max_delay)

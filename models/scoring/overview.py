@@ -42,6 +42,13 @@ def _views(tables: dict[str, pd.DataFrame], unjudged: list[str]) -> Iterator[Vie
         by_age.loc[(by_age.level == TOTAL) & (by_age.horizon == 0), ["mode", "age_group", *errors]],
         "The other levels and horizons are in scores_by_age.parquet.",
     )
+    by_cause = tables["scores_by_cause"]
+    yield View(
+        "cause-scores",
+        "Past nowcasts of the total's last complete period, by cause",
+        by_cause.loc[(by_cause.level == TOTAL) & (by_cause.horizon == 0), ["mode", "cause", *errors]],
+        "The other levels and horizons are in scores_by_cause.parquet.",
+    )
     shown = (fatality.level == TOTAL) & (fatality.age_group == ALL_AGES) & fatality.horizon.between(*TELLING_HORIZONS)
     deaths = ["known_deaths", "expected_deaths", "deaths", "relative_error", "coverage_95"]
     yield View(

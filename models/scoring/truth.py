@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...schemas.calendar import as_date, day_number, day_numbers, weekly_labels
 from ...schemas.errors import InputError
+from ...schemas.extract import Causes
 from ...schemas.tables.columns import validate
 from ...schemas.tables.inputs import COUNTS, UNKNOWN
 from ...schemas.tables.keys import ALL_AGES, REGION_LEVEL
@@ -115,6 +116,18 @@ class LaterReports:
             sums = self.series.sums(of_series, phase + periods * span.step, counts, rows[chosen], span.period)
             truth[chosen] = np.rint(sums)
         return truth
+
+
+def later_causes(causes: Causes, places: pd.DataFrame, later_as_of: date) -> dict[str, LaterReports]:
+    """A case joins a cause on the day of its result, so one that gets it after `max_delay` is late, like a report."""
+    reports = usable_reports(causes.counts, later_as_of)
+
+    def of(cause: str) -> LaterReports:
+        has_it = reports.cause.isin([label for label, members in causes.members.items() if cause in members])
+        # The other rows stay as zeros: a cause with no case has still been watched for all this time.
+        return LaterReports(reports.assign(count=reports["count"] * has_it), places, later_as_of)
+
+    return {cause: of(cause) for cause in causes.names}
 
 
 def _placed(

@@ -12,6 +12,7 @@ from ...schemas.release import Release
 from ...schemas.settings.report import ReportSettings
 from ...schemas.tables.keys import ALL_AGES
 from ..presentation.attention import Finding
+from ..presentation.causes import CAUSE_TABLES
 from ..presentation.caveats import (
     check_doubt,
     check_name,
@@ -33,7 +34,7 @@ from .track_record import earlier_estimates, track_record
 
 TABLES = (
     *("places", "nowcast", "nowcast_weekly", "fatality", "triangle", "delay"),
-    *("rt", "alerts", "thresholds", "year_to_date"),
+    *("rt", "alerts", "thresholds", "year_to_date", *CAUSE_TABLES),
 )
 _PAGE_PHRASES = ("page.", "status.", "growth.", "intensity.", "limit.", "rt.", "format.locale")
 

@@ -17,6 +17,8 @@ from ...schemas.calendar import day_numbers, day_of
 from ...schemas.tables.keys import ALL_AGES, SERIES_KEY
 from ...schemas.tables.signals import LIMITS
 from ..presentation.attention import Finding
+from ..presentation.cause_findings import cause_words
+from ..presentation.causes import heading_of, names_of
 from ..presentation.places import in_age_order, place_numbers
 from ..presentation.reasons import CALM, RISING, age_words, clearing_words, full_reason
 from ..presentation.selection import possible_limits
@@ -25,6 +27,8 @@ from ..presentation.wording import Wording
 
 PLACES_PER_BLOCK = 200
 _COHORTS_SHOWN = 53
+_MOST_PARTS_BY_CAUSE = 60
+_BY_CAUSE = ("causes", "causeSignals")
 _BANDS = ["q025", "q250", "median", "q750", "q975"]
 _RISKS = ["risk", "risk_low", "risk_high"]
 _RT = ["rt", "rt_low", "rt_high"]
@@ -60,6 +64,8 @@ class PageData:
         self._charts = {name: _Rows(rows, columns, overview) for name, (rows, columns) in charts.items()}
         ages = pd.concat([charts[name][0].age_group for name in ("ages", "fatalityByAge")])
         self._labels = {
+            "causeNames": names_of(tables["cause_alerts"].cause.unique(), words),
+            "byCause": heading_of(tables["cause_alerts"].cause.unique(), words),
             "ageGroups": in_age_order(ages),
             "periods": _labels(tables["nowcast"].period_start.unique(), words),
             "weeks": _labels(charts["usual"][0].period_start.unique(), words.weekly),
@@ -73,10 +79,16 @@ class PageData:
             "parent": [position.get(place.parent, -1) for place in finding.places],
             "rank": [finding.ranks.get(number) for number in numbers],
         }
+        # A country's every town would multiply the page by its viruses. Each area's own page has those of its parts.
+        parts = [place.number for place in finding.places if place.parent == finding.top.number and place.causes]
+        by_cause = [finding.top.number, *(parts if len(parts) <= _MOST_PARTS_BY_CAUSE else [])]
         blocks = []
         for first in range(0, len(numbers), PLACES_PER_BLOCK):
             some = np.array(numbers[first : first + PLACES_PER_BLOCK])
-            text = ",".join(f'"{name}":{rows.as_json(some, first)}' for name, rows in self._charts.items())
+            wanted = dict.fromkeys(_BY_CAUSE, np.isin(some, by_cause))
+            text = ",".join(
+                f'"{name}":{rows.as_json(some, first, wanted.get(name, True))}' for name, rows in self._charts.items()
+            )
             blocks.append(base64.b64encode(zlib.compress(f"{{{text}}}".encode(), 5)).decode())
         return {"places": places, "placesPerBlock": PLACES_PER_BLOCK, "blocks": blocks, **self._labels}
 
@@ -92,9 +104,9 @@ class _Rows:
         self._edges = numbers[order].searchsorted(np.arange(len(places) + 1))
         self._columns = {name: column.array[order] for name, column in rows.items()}
 
-    def as_json(self, numbers: np.ndarray, first: int) -> str:
-        """An object of equally long arrays, for these places, which the page numbers from `first`."""
-        starts, lengths = self._edges[numbers], np.diff(self._edges)[numbers]
+    def as_json(self, numbers: np.ndarray, first: int, wanted: np.ndarray | bool) -> str:
+        """An object of equally long arrays, for those `wanted` of these places, which the page numbers from `first`."""
+        starts, lengths = self._edges[numbers], np.diff(self._edges)[numbers] * wanted
         rows = np.arange(lengths.sum()) + np.repeat(starts - (lengths.cumsum() - lengths), lengths)
         columns = {name: values[rows] for name, values in self._columns.items()}
         columns["place"] = np.repeat(first + np.arange(len(numbers)), lengths)
@@ -113,6 +125,7 @@ def _reasons(places: Sequence[Place], words: Wording) -> list[str | None]:
             words("reason.cleared", why=clearing_words(place, words)) if place.cleared else "",
             full_reason(place, words),
             age_words(place, words),
+            cause_words(place, words),
             words("reason.within", count=within[place.number]) if within[place.number] and place.growth in CALM else "",
         ]
         return " ".join(filter(None, parts))
@@ -130,6 +143,11 @@ def _charts(
     by_age, risk_by_age = nowcast[nowcast.age_group != ALL_AGES], fatality[fatality.age_group != ALL_AGES]
     thresholds = _all_ages(tables["thresholds"])
     limits = thresholds.drop_duplicates(list(SERIES_KEY), keep="last")
+    cause_signals = pd.DataFrame(
+        [(one.level, one.region, one.cause, one.growth) for causes in overview.causes for one in causes],
+        columns=["level", "region", "cause", "growth"],
+        dtype="str",
+    )
     # Missing reports would draw a fall.
     rt = _all_ages(tables["rt"]).merge(overview.loc[overview.growth != "unknown", ["level", "region"]])
     return {
@@ -143,6 +161,11 @@ def _charts(
         "rt": (_with_any(rt, "rt"), ["period_start", *_RT, "p_above_1"]),
         "ages": (_with_cases(by_age), ["age_group", "period_start", "reported", "placed", *_BANDS]),
         "ageSignals": (_age_signals(tables["alerts"], by_age), ["age_group", "growth", "intensity", "incidence"]),
+        "causes": (
+            _all_ages(tables["causes"]).merge(cause_signals[["level", "region", "cause"]]),
+            ["cause", "period_start", "reported", *_BANDS],
+        ),
+        "causeSignals": (cause_signals, ["cause", "growth"]),
         "fatality": (
             cohorts.assign(risk=informative_risk(cohorts)),
             ["period_start", "status", "cases", "deaths", *_RISKS, *PROJECTED],

@@ -7,7 +7,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...schemas.settings.signals import SignalSettings
-from ..presentation import reasons, verdicts
+from ..presentation import cause_findings, reasons, verdicts
 from ..presentation.wording import ASSETS
 from .track_record import SETTLED
 
@@ -49,6 +49,7 @@ def _environment() -> Environment:
         overdue_script=_asset("scripts/overdue.js"),
         false_alarms=SignalSettings().false_alarms,
         settled=SETTLED,
+        cause_findings=cause_findings,
         reasons=reasons,
         verdicts=verdicts,
     )

@@ -14,11 +14,12 @@ from ...schemas.errors import InputError
 from ...schemas.release import RELEASE_TABLES, Manifest, Release
 from ...schemas.tables.nowcast import QUANTILES
 from ..bulletin.page import Bulletin
+from ..presentation.causes import CAUSE_TABLES
 from ..presentation.places import full_names, level_names, place_numbers, plain, row_numbers
 from ..presentation.reasons import full_reason
 from ..presentation.selection import at_levels, find_place, with_parts
 from ..presentation.small_counts import hide_small_counts
-from ..presentation.standings import Place, with_reporting
+from ..presentation.standings import Place, with_late_reports, with_reporting
 from ..presentation.wording import Wording
 from .hub import for_hub, read_hub_task, typed
 from .layouts import hubverse_table, hubverse_types, nowcaster_table
@@ -27,7 +28,7 @@ from .workbook import sheets_of
 
 _SHEETS = (
     *("nowcast", "nowcast_weekly", "alerts", "rt", "thresholds", "trend", "fatality"),
-    *("delay", "places", "year_to_date"),
+    *("delay", "places", "year_to_date", *CAUSE_TABLES),
 )
 
 
@@ -69,6 +70,8 @@ class Excerpt:
                 facts["act"] |= facts.unreported & had_one
             reasons = pd.array([full_reason(alert, words) for alert in facts.itertuples()], dtype="str")
             table = table.assign(act=facts.act, growth=facts.growth, reason=reasons)
+        if name == "cause_alerts":
+            table = with_late_reports(table, self.tables["alerts"])
         table = table[[column for column in RELEASE_TABLES[name].columns if column in table]]
         if "name" not in table:
             table.insert(table.columns.get_loc("region") + 1, "name", self.places.name.array[number[number >= 0]])

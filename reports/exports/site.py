@@ -11,10 +11,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...schemas.tables.keys import ALL_AGES, REGION_LEVEL
+import pandas as pd
+
+from ...schemas.tables.keys import ALL_AGES, REGION_LEVEL, SERIES_KEY
 from ..bulletin.page import Bulletin
 from ..bulletin.templates import render, script
 from ..charts.sketch import sketch_of
+from ..presentation.causes import heading_of
+from ..presentation.events import uncapitalised
 from ..presentation.wording import Wording
 from .files import Excerpt, export_excel
 from .layouts import flat_table
@@ -22,7 +26,7 @@ from .spreadsheets import write_plain_csv
 
 File = tuple[str, bytes]
 
-AREAS = "regions"
+AREAS, CAUSES_FILE = "regions", "causes.csv"
 # A weekly run is overdue a day after its turn. However recently a page was made, a whole week may be missing from it.
 _SINCE_MADE, _SINCE_AS_OF = timedelta(days=8), timedelta(days=15)
 _WORKBOOK_WEEKS = 12
@@ -31,6 +35,7 @@ _WORKBOOK_COLUMNS = [
     *("reported", "median", "q025", "q975", "incidence"),
 ]
 _MOST_ROWS_BY_AGE = 250_000
+_MOST_CAUSE_ROWS = 50_000
 
 
 def slug(text: str) -> str:
@@ -54,7 +59,11 @@ def files_of_the_week(bulletin: Bulletin) -> dict[str, bytes]:
 
 def files_of_the_newest(bulletin: Bulletin, workbook: bytes) -> Iterator[File]:
     """A file comes before the pages that link to it."""
-    yield "latest.csv", _flat_file(bulletin)
+    yield "latest.csv", _flat_file(bulletin, "nowcast" if bulletin.period else "fatality")
+    downloads = {"CSV": "latest.csv", "Excel": "latest.xlsx"}
+    if len(causes := bulletin.tables["causes"]):
+        downloads[f"CSV, {uncapitalised(heading_of(causes.cause.unique(), bulletin.words))}"] = CAUSES_FILE
+        yield CAUSES_FILE, _flat_file(bulletin, "causes")
     yield "latest.xlsx", workbook
     due, areas = _due(bulletin), dict[str, list[tuple[str, str]]]()
     for area in sorted(bulletin.areas, key=lambda area: slug(area.name)):
@@ -62,7 +71,7 @@ def files_of_the_newest(bulletin: Bulletin, workbook: bytes) -> Iterator[File]:
         file = f"{AREAS}/{slug(name)}{'' if slug(name) == name.lower() else f'-{_digest(name)}'}.html"
         areas.setdefault(area.level, []).append((area.name, file))
         yield file, bulletin.page(area, site=_links("../", {}, due)).encode()
-    links = _links("", {"CSV": "latest.csv", "Excel": "latest.xlsx"}, due) | {"areas": areas}
+    links = _links("", downloads, due) | {"areas": areas}
     yield "index.html", bulletin.page(site=links).encode()
 
 
@@ -113,6 +122,11 @@ def _workbook(bulletin: Bulletin) -> bytes:
     tables = {name: table[table.period_start > since] for name, table in tables.items()}
     tables["nowcast"] = tables["nowcast"][_WORKBOOK_COLUMNS]
     tables["year_to_date"] = bulletin.tables["year_to_date"].query("age_group == @ALL_AGES")
+    causes = bulletin.tables["causes"]
+    causes = _of_judged_places(causes[causes.period_start > since], bulletin)
+    tables["causes"] = causes[causes.level != REGION_LEVEL] if len(causes) > _MOST_CAUSE_ROWS else causes
+    tables["causes"] = tables["causes"][[*_WORKBOOK_COLUMNS, "cause", "share", "pending"]]
+    tables["cause_alerts"] = bulletin.tables["cause_alerts"].query("age_group == @ALL_AGES or level != @REGION_LEVEL")
     if bulletin.period:
         del tables["fatality"]
     excerpt = replace(_excerpt(bulletin), tables=tables | {"places": bulletin.tables["places"]})
@@ -120,10 +134,19 @@ def _workbook(bulletin: Bulletin) -> bytes:
         return export_excel(excerpt, Path(folder) / "tables.xlsx").read_bytes()
 
 
-def _flat_file(bulletin: Bulletin) -> bytes:
-    rows = _excerpt(bulletin).rows("nowcast" if bulletin.period else "fatality")
-    if len(rows) > _MOST_ROWS_BY_AGE:
+def _of_judged_places(causes: pd.DataFrame, bulletin: Bulletin) -> pd.DataFrame:
+    """All ages, where there are enough recent cases. Most places have next to none of most causes."""
+    judged = bulletin.tables["cause_alerts"].query("age_group == @ALL_AGES")[list(SERIES_KEY)].drop_duplicates()
+    return causes.merge(judged)
+
+
+def _flat_file(bulletin: Bulletin, name: str) -> bytes:
+    rows = bulletin.tables[name]
+    if len(rows) > _MOST_ROWS_BY_AGE and name == "causes":
+        rows = _of_judged_places(rows, bulletin)
+    elif len(rows) > _MOST_ROWS_BY_AGE:
         rows = rows[(rows.age_group == ALL_AGES) | (rows.level != REGION_LEVEL)]
+    rows = replace(_excerpt(bulletin), tables={name: rows}).rows(name)
     period_days = bulletin.words.period_days if bulletin.period else 7
     with TemporaryDirectory() as folder:
         write_plain_csv(flat_table(rows, bulletin.tables["places"], period_days), path := Path(folder) / "latest.csv")

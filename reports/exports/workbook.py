@@ -4,6 +4,7 @@ import pandas as pd
 
 from ...schemas.release import RELEASE_TABLES, Manifest
 from ...schemas.tables.inputs import UNKNOWN
+from ..presentation.causes import names_of
 from ..presentation.caveats import notice_text
 from ..presentation.wording import Wording
 
@@ -34,6 +35,8 @@ def _word(words: Wording, kind: str, name: str) -> str:
 
 def _translated(table: pd.DataFrame, sheet: str, levels: dict[str, str], words: Wording) -> pd.DataFrame:
     codes = dict.fromkeys(table.columns.intersection(["level", "parent_level"]), levels)
+    if "cause" in table:
+        codes["cause"] = names_of(table.cause.unique(), words)
     for column in table.columns.intersection(list(_PHRASES)):
         pattern = "code.{}" if sheet in ("rt", "thresholds") else _PHRASES[column]
         codes[column] = {

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import groupby
 
 import pandas as pd
 
 from ...schemas.places import STATE_NAMES
 from ...schemas.release import Release
+from .causes import CAUSE_TABLES
 from .hidden_signals import HIDDEN
 from .places import level_kinds, level_names, name_of_the_whole, shown_places, with_landmarks
 from .selection import with_every_table
@@ -58,9 +60,29 @@ class Finding:
         )
         graver = (place for place in places if place.change == "rising" and (place is self.top or not place.unknown))
         self.graver = sorted(graver, key=lambda place: (place is not self.top, -place.p_rise))
+        self.growing_causes = [
+            one for one in self.top.causes if one.growth == "growing" or one.ages or self.where_growing(one.cause)
+        ]
+        # These raise no place's alert, and yet rule out an all-clear.
+        self.has_concerns = bool(self.top.ages or self.graver or self.growing_causes)
         self._by_number = {place.number: place for place in places}
         self._namesakes = Counter((place.level, place.name) for place in told)
         self._areas = {level.name: len({self.area_of(place).number for place in level.places}) for level in self.levels}
+
+    def where_growing(self, cause: str) -> list[Place]:
+        """The places below the top in which a cause is growing, of the coarsest level that has any."""
+        found = self._growing_in.get(cause, [])
+        return [place for place in found if place.level == found[0].level]
+
+    @cached_property
+    def _growing_in(self) -> dict[str, list[Place]]:
+        found: dict[str, list[Place]] = {}
+        for level in sorted(self.levels, key=lambda level: level.depth):
+            for place in sorted(level.places, key=lambda place: -place.size):
+                for cause in place.causes:
+                    if cause.growth == "growing":
+                        found.setdefault(cause.cause, []).append(place)
+        return found
 
     def area_of(self, place: Place) -> Place:
         """The largest area below the top that holds it, such as its state."""
@@ -89,7 +111,7 @@ class Finding:
 
 def finding_of(release: Release, previous: pd.DataFrame | None, words: Wording, below: int | None = None) -> Finding:
     """Of the whole release. `previous` holds the alerts of the release before."""
-    names = ("places", "nowcast", "nowcast_weekly", "alerts", "rt", "fatality", "year_to_date")
+    names = ("places", "nowcast", "nowcast_weekly", "alerts", "rt", "fatality", "year_to_date", *CAUSE_TABLES)
     published = with_every_table(release.tables, names)
     places = with_landmarks(shown_places(published["places"], words), words)
     safe = with_every_table(hide_small_counts(published, below), names)

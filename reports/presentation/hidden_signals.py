@@ -11,22 +11,27 @@ HIDDEN = "hidden"
 
 # The weeks of counts behind a growth rate or an Rt. Rt is smoothed, so it also draws on the weeks after it.
 _WEEKS_BEFORE, _WEEKS_AFTER = 6, 2
-_OF_THE_WEEK = ["cases", "intensity", *(f"p_{name}" for name in INTENSITIES), "above_usual"]
+_OF_THE_WEEK = ["intensity", *(f"p_{name}" for name in INTENSITIES), "above_usual"]
 _RT = ["rt", "rt_low", "rt_high", "p_above_1"]
 
 
 def hide_in_alerts(alerts: pd.DataFrame, nowcast: pd.DataFrame, below: int) -> pd.DataFrame:
     """Whether a place has an alert stays, with its ground. The reason goes: reports word it from what is left."""
-    days = days_since_hidden(alerts, nowcast)
+    shown, week, span = hide_growth(alerts, days_since_hidden(alerts, nowcast), below)
+    shown = blank(shown, ["excess"], (span & alerts.act.to_numpy()) | is_small(alerts.excess, below))
     # Between two known thresholds, a class or its probability leaves little doubt about the count.
+    return blank(shown, _OF_THE_WEEK, week).assign(reason="")
+
+
+def hide_growth(alerts: pd.DataFrame, days: np.ndarray, below: int) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """With the rows whose last week is hidden, and those where any week behind the growth is."""
     week = (days < 7) | is_small(alerts.cases, below)
     span = week | (days < 7 * _WEEKS_BEFORE) | is_small(alerts.cases_before, below)
-    shown = blank(blank(alerts, _OF_THE_WEEK, week), ["cases_before", "growth_rate"], span)
-    shown = blank(shown, ["excess"], (span & alerts.act.to_numpy()) | is_small(alerts.excess, below))
+    shown = blank(blank(alerts, ["cases"], week), ["cases_before", "growth_rate"], span)
     # "Too few cases" caps the sum of the recent counts, unless it cannot be told from "no growth".
     capped = (days < 7 * _WEEKS_BEFORE) & alerts.growth.isin(["few_cases", "no_growth"]).to_numpy()
     shown = blank(shown, ["p_growing", "growth_weeks"], capped)
-    return shown.assign(growth=alerts.growth.mask(capped, HIDDEN), reason="")
+    return shown.assign(growth=alerts.growth.mask(capped, HIDDEN)), week, span
 
 
 def hide_in_rt(rt: pd.DataFrame, nowcast: pd.DataFrame) -> pd.DataFrame:

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.calendar import day_numbers, timestamps
-from ...schemas.tables.keys import ALL_AGES, PERIOD_KEY, SERIES_KEY
-from ...schemas.tables.nowcast import QUANTILES, YEAR_TALLIES
-from .blanks import blank, days_since_hidden, is_small
+from ...schemas.tables.keys import PERIOD_KEY, SERIES_KEY
+from ...schemas.tables.nowcast import YEAR_TALLIES
+from .blanks import ESTIMATES, blank, days_since_hidden, is_small
+from .hidden_causes import hide_in_cause_alerts, hide_in_causes
 from .hidden_signals import hide_in_alerts, hide_in_rt, hide_in_thresholds
-from .places import place_numbers, row_numbers
+from .places import row_numbers
 from .standings import PROJECTED
+from .sums import Sums
 
 _KEY = list(PERIOD_KEY)
-_ESTIMATES = ["mean", *QUANTILES, "completeness", "incidence", "incidence_low", "incidence_high", "p_above_threshold"]
 _RISKS = ["naive", "risk", "risk_low", "risk_high", "expected_deaths", "expected_deaths_low", "expected_deaths_high"]
 _YEAR_ESTIMATES = ["median", "q025", "q975", "incidence"]
 _WEEKLY = (("nowcast", ("reported", "late")), ("fatality", ("cases",)))
@@ -47,6 +48,10 @@ def hide_small_counts(tables: dict[str, pd.DataFrame], below: int | None) -> dic
             safe["draws"] = tables["draws"].merge(nowcast.loc[nowcast["median"].notna(), _KEY])
     if "fatality" in tables:
         safe["fatality"] = _hide_in_fatality(tables["fatality"], tables["places"], blanks, below)
+    if len(tables.get("causes", ())) and "nowcast" in safe:
+        safe["causes"] = hide_in_causes(tables, safe, below)
+        if "cause_alerts" in tables:
+            safe["cause_alerts"] = hide_in_cause_alerts(tables["cause_alerts"], safe, below)
     if "thresholds" in safe:
         safe["thresholds"] = _hide_in_control_chart(safe, below)
     if "year_to_date" in tables and "nowcast" in tables:
@@ -55,12 +60,12 @@ def hide_small_counts(tables: dict[str, pd.DataFrame], below: int | None) -> dic
 
 
 def hide_in_nowcast(nowcast: pd.DataFrame, places: pd.DataFrame, below: int) -> pd.DataFrame:
-    sums = _Sums(nowcast, places, below)
+    sums = Sums(nowcast, places, below)
     reported = sums.protect(nowcast.reported)
     shown = blank(blank(nowcast, ["reported"], reported), ["late"], sums.protect(nowcast.late))
     if "placed" in nowcast:
         shown = blank(shown, ["placed"], reported | is_small(nowcast["median"], below) | sums.protect(nowcast.placed))
-    return blank(shown, _ESTIMATES, reported | is_small(nowcast["median"], below))
+    return blank(shown, ESTIMATES, reported | is_small(nowcast["median"], below))
 
 
 def _hide_rates(trend: pd.DataFrame, nowcast: pd.DataFrame) -> pd.DataFrame:
@@ -75,7 +80,7 @@ def _hide_in_fatality(fatality: pd.DataFrame, places: pd.DataFrame, blanks: pd.D
         days = day_numbers(blanks.period_start)
         weeks = blanks.assign(period_start=timestamps(days - (days - day_numbers(fatality.period_start)[0]) % 7))
         in_nowcast = row_numbers(fatality[_KEY], weeks.drop_duplicates()) >= 0
-    sums = _Sums(fatality, places, below)
+    sums = Sums(fatality, places, below)
     cases, deaths = sums.protect(fatality.cases, also=in_nowcast), sums.protect(fatality.deaths)
     shown = blank(blank(blank(fatality, ["cases"], cases), ["deaths"], deaths), _RISKS, cases | deaths)
     shown = blank(shown, PROJECTED, cases | deaths | is_small(fatality.projected_deaths.round().fillna(0), below))
@@ -92,7 +97,7 @@ def _hide_in_control_chart(safe: dict[str, pd.DataFrame], below: int) -> pd.Data
     blanks = [
         safe[name].loc[safe[name][list(counts)].isna().any(axis=1), _KEY] for name, counts in _WEEKLY if name in safe
     ]
-    hidden, sums = pd.concat(blanks).drop_duplicates(), _Sums(chart, safe["places"], below)
+    hidden, sums = pd.concat(blanks).drop_duplicates(), Sums(chart, safe["places"], below)
     for name, weeks_back in {"this_year": (0,), "last_year": (52, 53)}.items():
         keys = (chart[_KEY].assign(period_start=chart.period_start - pd.Timedelta(weeks=back)) for back in weeks_back)
         elsewhere = np.any([row_numbers(key, hidden) >= 0 for key in keys], axis=0)
@@ -104,7 +109,7 @@ def _hide_in_year(tables: dict[str, pd.DataFrame], safe: dict[str, pd.DataFrame]
     """A year's sum, less its weeks that are shown, must not give away those that are not."""
     if (year := tables["year_to_date"]).empty:
         return year
-    series, sums = year[list(SERIES_KEY)], _Sums(year.assign(period_start=year.as_of), safe["places"], below)
+    series, sums = year[list(SERIES_KEY)], Sums(year.assign(period_start=year.as_of), safe["places"], below)
 
     def weeks(name: str, *counts: str, back: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """[series]: the sum of what a table shows of these weeks, so many years `back`, and its number of blanks."""
@@ -139,43 +144,3 @@ def _hide_in_year(tables: dict[str, pd.DataFrame], safe: dict[str, pd.DataFrame]
     for name in ("last_year", *YEAR_TALLIES, *(f"{name}_last_year" for name in YEAR_TALLIES)):
         shown = blank(shown, [name], sums.protect(year[name].fillna(0), also=exposures.get(name, False)))
     return shown
-
-
-class _Sums:
-    """The two ways in which a table's rows add up: to the place above, and to all ages."""
-
-    def __init__(self, table: pd.DataFrame, places: pd.DataFrame, below: int) -> None:
-        keys, place = table[_KEY], place_numbers(table, places)
-        above = keys.assign(level=places.parent_level.array[place], region=places.parent.array[place])
-        all_ages = np.where(keys.age_group == ALL_AGES, -1, row_numbers(keys.assign(age_group=ALL_AGES), keys))
-        # Each is the row that holds every row's sum, or -1, with the number of steps up to the top.
-        self.ways = [(row_numbers(above, keys), places.level.nunique() - 1), (all_ages, 1)]
-        self.below = below
-
-    def protect(self, counts: pd.Series, also: np.ndarray | bool = False) -> np.ndarray:
-        """The rows to hide: the small ones, and the smallest others that keep them from being worked out."""
-        hidden, sizes = is_small(counts, self.below) | also, counts.abs().to_numpy()
-        ascending = np.flatnonzero(sizes)[np.argsort(sizes[sizes != 0], kind="stable")]
-        before = -1
-        while before != (before := hidden.sum()):
-            for total, steps in self.ways:
-                exposed = self._exposed(hidden, sizes, total, steps)
-                spare = ascending[~hidden[ascending] & (total[ascending] >= 0) & exposed[total[ascending]]]
-                covered, smallest = np.unique(total[spare], return_index=True)
-                exposed[covered] = False
-                hidden |= exposed
-                hidden[spare[smallest]] = True
-        return hidden
-
-    def _exposed(self, hidden: np.ndarray, sizes: np.ndarray, total: np.ndarray, steps: int) -> np.ndarray:
-        """Sums that betray a hidden row: hidden with every part shown, or shown with too little hidden beneath."""
-        parts = np.flatnonzero(hidden & (total >= 0))
-        unknowns: np.ndarray = np.zeros(len(hidden))
-        remainder = unknowns
-        for _ in range(steps):
-            # A hidden sum adds no unknown of its own: it passes up those of its parts.
-            passes = unknowns[parts] > 0
-            remainder = np.bincount(total[parts], np.where(passes, remainder[parts], sizes[parts]), len(hidden))
-            unknowns = np.bincount(total[parts], np.where(passes, unknowns[parts], 1), len(hidden))
-        telling = (unknowns == 1) | (remainder < self.below) | (remainder == unknowns)
-        return np.where(hidden, unknowns == 0, (unknowns > 0) & telling)

@@ -8,6 +8,8 @@ import pandas as pd
 from ...schemas.tables.inputs import UNKNOWN
 from ...schemas.tables.keys import ALL_AGES, SERIES_KEY
 from ...schemas.tables.signals import INTENSITIES
+from .blanks import blank
+from .causes import causes_by_place
 from .places import parent_numbers, place_numbers
 from .selection import no_rows
 
@@ -50,6 +52,17 @@ def with_reporting(alerts: pd.DataFrame) -> pd.DataFrame:
     return alerts.assign(unreported=unreported, growth=growth)
 
 
+def with_late_reports(cause_alerts: pd.DataFrame, alerts: pd.DataFrame) -> pd.DataFrame:
+    """The reports that a place lacks are lacking for each of its causes and ages too."""
+    if cause_alerts.empty:
+        return cause_alerts
+    late = alerts[(alerts.age_group == ALL_AGES) & with_reporting(alerts).unreported]
+    reporting = np.where(place_numbers(cause_alerts, late) >= 0, "late", "usual")
+    growth = with_reporting(cause_alerts.assign(reporting=reporting)).growth
+    unjudged = ["growth_rate", "p_growing", *_RT]
+    return blank(cause_alerts, unjudged, (growth == "unknown").to_numpy()).assign(growth=growth)
+
+
 def known_intensity(alerts: pd.DataFrame) -> pd.Series:
     """What missing reports make look low is not known to be low."""
     return alerts.intensity.mask(alerts.unreported & ~alerts.intensity.isin(INTENSITIES[-2:]))
@@ -84,6 +97,7 @@ def standings(
         number=places.index,
         parent=parent_numbers(places),
         ages=_ages_of_concern(tables["alerts"], places),
+        causes=causes_by_place(with_late_reports(tables["cause_alerts"], tables["alerts"]), places),
         risk=informative_risk(risks),
         cohort=risks.period_start,
         # Missing reports of deaths look like a milder disease.

@@ -4,6 +4,7 @@ import math
 
 from ...schemas.tables.nowcast import YEAR_TALLIES
 from .attention import Finding
+from .cause_findings import causes_verdict, unjudged_causes
 from .events import uncapitalised
 from .reasons import CALM, growth_words, span_of
 from .standings import Place
@@ -23,10 +24,14 @@ def verdict(finding: Finding, words: Wording) -> str:
         return words(f"verdict.act.{'held' if top.held else top.ground}", span=span_of(top, words))
     if finding.graver:
         return words("verdict.graver")
+    if finding.growing_causes:
+        return causes_verdict(finding, words)
     if top.ages:
         return words("verdict.ages", count=len(top.ages))
     if finding.to_call and top.growth in CALM:
         return words("verdict.partly_known", count=len(finding.to_call))
+    if top.growth in CALM and (unknown := unjudged_causes(top, words)):
+        return words("cause.verdict.unjudged", causes=unknown)
     return words(f"verdict.{top.growth}", span=span_of(top, words))
 
 

@@ -112,6 +112,10 @@ class Wording(Formatter):
     def fine_percent(self, share: float) -> str:
         return BLANK if pd.isna(share) else f"{self.decimal(100 * share)}%"
 
+    def share(self, share: float) -> str:
+        """A few are not none."""
+        return self.fine_percent(share) if 0 < share < 0.01 else self.percent(share)
+
     def chance(self, probability: float) -> str:
         """Rounded down, so that it never seems to reach a limit that it missed. Draws cannot show certainty."""
         if pd.isna(probability):

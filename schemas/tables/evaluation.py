@@ -5,6 +5,7 @@ from typing import get_args
 import pandera.pandas as pa
 
 from ..release import Mode
+from .causes import CAUSES
 from .columns import real, text, whole
 from .keys import SERIES_KEY
 from .scores import QUANTILE_SCORES
@@ -55,6 +56,17 @@ SCORES_BY_AGE = pa.DataFrameSchema(
     strict=True,
 )
 
+_CAUSE = {"mode": _GROUP["mode"], "level": _GROUP["level"], "cause": CAUSES.columns["cause"]} | _GROUP
+
+SCORES_BY_CAUSE = pa.DataFrameSchema(
+    {**_CAUSE, **_SCORES},
+    name="scores_by_cause",
+    description="The same scores for each cause, for all ages, against the cases that had it within `max_delay`. "
+    "The uncorrected count is of those known to have it at the time. Empty unless the releases have causes.",
+    unique=list(_CAUSE),
+    strict=True,
+)
+
 FATALITY_SCORES = pa.DataFrameSchema(
     {
         **_AGE_GROUP,
@@ -92,5 +104,6 @@ ALERT_SCORES = pa.DataFrameSchema(
 )
 
 EVALUATION_TABLES = {
-    str(schema.name): schema for schema in (SCORES, SCORES_BY_RELEASE, SCORES_BY_AGE, FATALITY_SCORES, ALERT_SCORES)
+    str(schema.name): schema
+    for schema in (SCORES, SCORES_BY_RELEASE, SCORES_BY_AGE, SCORES_BY_CAUSE, FATALITY_SCORES, ALERT_SCORES)
 }

@@ -9,6 +9,8 @@ from prefect.artifacts import create_link_artifact, create_markdown_artifact, cr
 
 from ...reports.charts.sketch import sketch_of
 from ...reports.presentation.attention import Finding
+from ...reports.presentation.cause_findings import summary
+from ...reports.presentation.causes import names_of
 from ...reports.presentation.caveats import check_message
 from ...reports.presentation.reasons import full_reason
 from ...reports.presentation.standings import Place
@@ -58,6 +60,8 @@ def show_release(release: Release, finding: Finding, words: Wording, url: str | 
         )
         heading = words.of_the_event(f"Cases in all regions as of {release.manifest.as_of}")
         show_table("headline", headline_table(release, words), heading)
+        if finding.top.causes:
+            show_table("causes", _causes(finding, words), summary(finding, words))
         if finding.to_call:
             show_table("calls", _places(finding.to_call, finding, words), "Places to call: reports are late or missing")
         show_table("alerts", _places(acting_in(finding), finding, words), "Places to act on, largest excess first")
@@ -69,6 +73,13 @@ def _places(places: Sequence[Place], finding: Finding, words: Wording) -> pd.Dat
         for place in places[:_PLACES_IN_A_TABLE]
     ]
     return pd.DataFrame(rows, columns=["name", "level", "new", "excess", "reason"]).round({"excess": 0})
+
+
+def _causes(finding: Finding, words: Wording) -> pd.DataFrame:
+    columns = ["growth", "rt", "recent_cases", "share", "deaths", "death_share", "pending"]
+    causes = finding.top.causes
+    names = names_of([one.cause for one in causes], words)
+    return pd.DataFrame([{"cause": names[one.cause]} | {key: getattr(one, key) for key in columns} for one in causes])
 
 
 def _fit_counts(diagnostics: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from datetime import date
 import pandas as pd
 
 from ...reports.presentation.attention import Finding, Level
+from ...reports.presentation.cause_findings import summary
 from ...reports.presentation.caveats import check_doubt, check_message, no_risk_text, notices_to_tell
 from ...reports.presentation.events import ONSET
 from ...reports.presentation.reasons import age_words, clearing_words, full_reason
@@ -126,7 +127,14 @@ def _alert_lines(finding: Finding, words: Wording) -> list[str]:
     if len(acting) > _PLACES_NAMED:
         lines.append(f"  {words('message.more', count=len(acting) - _PLACES_NAMED)}")
     cleared = cleared and words("message.cleared", places=cleared)
-    return [*lines, age_words(finding.top, words), calls(finding, words), other_levels(finding, words), cleared]
+    return [
+        *lines,
+        age_words(finding.top, words),
+        summary(finding, words),
+        calls(finding, words),
+        other_levels(finding, words),
+        cleared,
+    ]
 
 
 def _total_lines(release: Release, finding: Finding, words: Wording) -> list[str]:

@@ -17,6 +17,7 @@ from prefect.logging.loggers import flow_run_logger
 from prefect.states import State
 
 from ...reports.presentation.attention import Finding
+from ...reports.presentation.cause_findings import summary
 from ...reports.presentation.caveats import check_doubt
 from ...reports.presentation.reasons import age_words, full_reason, reporting_words
 from ...reports.presentation.standings import Place
@@ -66,6 +67,7 @@ def release_message(
         *(check_doubt(result, words) for result in manifest.quality if result.outcome == "overridden"),
         words("message.new_alerts" if new else "message.no_new_alert", places=names),
         words("message.acting", which=headline.how_many(finding, words)),
+        summary(finding, words),
         severity(finding, words),
         headline.calls(finding, words),
         words("message.cleared_count", count=len(cleared), places=headline.cleared_with_reasons(finding, words)),
@@ -85,6 +87,7 @@ def release_message(
         "cleared": len(cleared),
         "new_alerts": [entry(one, ground=one.ground, reason=full_reason(one, words)) for one in new[:_PLACES_LISTED]],
         "to_call": [entry(one, reason=reporting_words(one, words)) for one in finding.to_call[:_PLACES_LISTED]],
+        **({"growing_causes": [one.cause for one in finding.growing_causes]} if finding.top.causes else {}),
         **({"url": url} if url else {}),
     }
 

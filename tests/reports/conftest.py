@@ -275,3 +275,60 @@ def browser():
         pytest.skip("no Chromium, Chrome or Edge is on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
+
+
+def _with_causes(by_cause, pending=10, **options):
+    """A release whose causes have these final counts in each town, beside `pending` cases and 100 negative ones."""
+
+    def of(counts):
+        made = {code: (*town[:2], np.broadcast_to(counts.get(code, 0), 12)) for code, town in TOWNS.items()}
+        return _make_release(made, **options)
+
+    rest = {code: 100 + pending + sum(np.asarray(one.get(code, 0)) for one in by_cause.values()) for code in TOWNS}
+    release, waiting = of(rest), of(dict.fromkeys(TOWNS, pending)).tables["nowcast"]
+    whole, causes, alerts = release.tables, [], []
+
+    def recent(table, column):
+        rows = table[table.period_start.isin(waiting.period_start[waiting.horizon.between(-3, 0)])]
+        return rows.groupby(["level", "region", "age_group"], sort=False)[column].sum().to_numpy()
+
+    def shares(part, total):
+        return {f"share{end}": part / total * factor for end, factor in zip(_LIMITS, (1, 0.9, 1.02), strict=True)}
+
+    for cause, counts in by_cause.items():
+        own = of(counts).tables
+        curves, rt = own["nowcast"], own["rt"].drop_duplicates(["level", "region", "age_group"], keep="last")
+        cases, deaths = recent(curves, "median"), recent(own["fatality"], "deaths")
+        causes.append(
+            curves.assign(cause=cause, pending=waiting.reported, **shares(curves["median"], whole["nowcast"]["median"]))
+        )
+        figures = {
+            **{f"rt{end}": rt[f"rt{end}"].to_numpy() for end in _LIMITS},
+            **shares(cases, recent(whole["nowcast"], "median")),
+            "recent_cases": cases,
+            "pending": recent(waiting, "reported"),
+            "deaths": deaths,
+            "death_share": deaths / recent(whole["fatality"], "deaths"),
+        }
+        alerts.append(own["alerts"].assign(cause=cause, **figures))
+    added = {"causes": causes, "cause_alerts": alerts}
+    tables = whole | {
+        name: _typed(pd.concat(parts, ignore_index=True), RELEASE_TABLES[name]) for name, parts in added.items()
+    }
+    return Release(release.manifest.model_copy(update={"tables": list(tables)}), tables)
+
+
+@pytest.fixture(scope="session")
+def with_causes():
+    return _with_causes
+
+
+@pytest.fixture(scope="session")
+def by_virus():
+    """RSV replaces influenza in São João, so all cases together are level. Adenovirus has a few cases in Aldeia."""
+    rising = np.geomspace(100, 1500, 12).round(-1)
+    counts = {"influenza_a": {"110001": 1700 - rising, "110003": 200}, "rsv": {"110001": rising}}
+    few = {"adenovirus": {"110004": [0] * 8 + [3, 0, 0, 0]}}
+    made = _with_causes(counts | few, pending=200, ages=("0-4", "60+"), title="SARI")
+    made.tables["alerts"].loc[:, ["act", "ground", "excess", "intensity"]] = False, None, 0, "low"
+    return made

@@ -92,19 +92,38 @@ function signalFigures(place, { nowcast, rt, usual }) {
   return element("div", { class: "pair" }, rtFigure, usual.length && figure("usual", place, (width) => controlChart(nowcast, usual, width), usualKey));
 }
 
+function panelHeading(name, rows) {
+  const now = rows.find((row) => row.period_start === data.lastComplete);
+  const summary = now.median === null ? say("hidden") : `${whole(now.median)} (${range(now.q025, now.q975)})`;
+  return element("h4", {}, name, element("small", {}, `${say("estimate")}: ${summary}`));
+}
+
 function agesFigure(place, { ages, ageSignals }) {
   const byGroup = d3.group(ages, (row) => row.age_group);
   const panels = data.ageGroups.filter((group) => byGroup.has(group)).map((group) => {
     const rows = byGroup.get(group);
-    const now = rows.find((row) => row.period_start === data.lastComplete);
-    const summary = now.median === null ? say("hidden") : `${whole(now.median)} (${range(now.q025, now.q975)})`;
     const { growth, intensity, incidence = null } = ageSignals.find((row) => row.age_group === group) ?? {};
-    return element("figure", {}, element("h4", {}, ageName(group), element("small", {}, `${say("estimate")}: ${summary}`)),
+    return element("figure", {}, panelHeading(ageName(group), rows),
       ageSignals.length && element("p", { class: "note" }, growth && growthBadge(growth), " ", intensity && intensityTag(intensity), " ",
         incidence !== null && `${say("incidence")}: ${decimal(incidence)}`),
       frame("age", `${ageName(group)}: ${place.name}`, (width) => nowcastChart(rows, [], width, 150)));
   });
   const caption = [element("h3", {}, say("figure.ages.title")), element("p", { class: "note" }, say("figure.ages.note"))];
+  return panels.length ? [...caption, element("div", { class: "multiples" }, ...panels)] : [];
+}
+
+function causesFigure(place, { causes, causeSignals }, heading = "h3") {
+  const byCause = d3.group(causes, (row) => row.cause);
+  const drawn = causeSignals.filter(({ cause }) => byCause.get(cause)?.some((row) => row.reported !== 0));
+  const panels = drawn.map(({ cause, growth }) => {
+    const [rows, name] = [byCause.get(cause), data.causeNames[cause]];
+    return element("figure", {}, panelHeading(name, rows), element("p", { class: "note" }, growthBadge(growth)),
+      frame("cause", `${name}: ${place.name}`, (width) => nowcastChart(rows, [], width, 150)));
+  });
+  const key = legend([say("with_result"), colour("reported")], [say("estimate"), colour("estimate"), "line"],
+    [say("interval50"), colour("band50")], [say("interval95"), colour("band95")]);
+  if (causes.some((row) => row.reported === null)) key.append(element("span", {}, `× ${say("hidden")}`));
+  const caption = [element(heading, {}, data.byCause), element("p", { class: "note" }, say("figure.causes.note")), key];
   return panels.length ? [...caption, element("div", { class: "multiples" }, ...panels)] : [];
 }
 

@@ -10,6 +10,8 @@ function drawCharts(samePlace = true) {
   const wereOpen = ["lead-chart", ...(samePlace ? ["place"] : [])].map((id) => [id, tables(id).map((table) => table.open)]);
   drawnWidth = document.body.clientWidth;
   mount(document.getElementById("lead-chart"), ...leadFigure(places[0], topRows));
+  const byCause = document.getElementById("cause-charts");
+  if (byCause) mount(byCause, ...causesFigure(places[0], topRows, "h2"));
   showPlace(shown.place, shown.rows);
   for (const [id, open] of wereOpen) tables(id).forEach((table, index) => (table.open = open[index]));
 }

@@ -47,7 +47,7 @@ function showPlace(place, rows) {
     !top && placeCards(place),
     reasonOf(place, rows),
     remarksOn(place),
-    ...(top ? [] : leadFigure(place, rows)),
+    ...(top ? [] : [...leadFigure(place, rows), ...causesFigure(place, rows)]),
     signalFigures(place, rows),
     ...agesFigure(place, rows),
     ...(hasNowcast ? fatalityFigure(place, rows) : []),

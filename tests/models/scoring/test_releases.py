@@ -9,7 +9,7 @@ import pytest
 from nowflow.models import fatality_risk, nowcast, simulate_line_list
 from nowflow.models.scoring.evaluation import SCORED_TABLES, evaluate
 from nowflow.models.scoring.overview import overview
-from nowflow.schemas.extract import Extract
+from nowflow.schemas.extract import Causes, Extract
 from nowflow.schemas.release import Manifest, Release
 from nowflow.schemas.tables.nowcast import QUANTILES
 from nowflow.storage import list_releases, read_release
@@ -143,3 +143,21 @@ def test_a_release_of_format_1_is_scored_without_alerts():
     tables = evaluated([old], Extract(later, counts, None, None, None, 0, 0, {}, None, None, later, (), {}, ())).tables
     assert len(tables["scores"]) > 0
     assert tables["alert_scores"].empty
+
+
+def test_each_cause_is_scored_against_the_results_that_came_in_time(cases, release, evaluation):
+    """The old have two viruses. Among the young, one region's results come too late, and the others' are negative."""
+    counts = extract_of(cases).counts
+    label = np.select([counts.age_group == "old", counts.region == "R0001"], ["both", "a"], "negative")
+    day = counts.report_date + pd.to_timedelta(np.where(label == "a", 60, 0), "D")
+    moves = [counts.assign(report_date=day, count=-counts["count"]), counts.assign(report_date=day, cause=label)]
+    causes = Causes(pd.concat([counts, *moves]), {"both": ("a", "b"), "a": ("a",), "negative": ()}, ("a", "b"))
+    said = release.tables["nowcast"].query("age_group == 'old'").assign(age_group="all")
+    split = replace(release, tables=release.tables | {"causes": pd.concat(said.assign(cause=one) for one in "abc")})
+
+    scored = evaluated([split], extract_of(cases, causes=causes))
+    expected = evaluation.tables["scores_by_age"].query("age_group == 'old'").wis.tolist()
+    by_cause = scored.tables["scores_by_cause"].groupby("cause").wis.agg(list).to_dict()
+    assert by_cause == {"a": pytest.approx(expected), "b": pytest.approx(expected)}
+    assert scored.tables["scores"].equals(evaluation.tables["scores"])
+    assert [warning[:27] for warning in scored.warnings] == ["The causes c are not scored"]

@@ -236,3 +236,12 @@ def test_back_returns_to_where_a_place_was_opened_from(open_bulletin, release, b
     expect(page.locator("#place")).to_be_focused()
     page.go_back()
     expect(link).to_be_focused()
+
+
+def test_each_virus_has_its_chart_and_its_table_fits_a_phone(open_bulletin, by_virus):
+    page = open_bulletin(by_virus, width=360, language="pt")
+    panels = page.locator("#cause-charts figure:has(svg) h4")
+    assert [text.split("\n")[0] for text in panels.all_inner_texts()] == ["VSR", "Influenza A", "Adenovírus"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.locator("#place-table").get_by_role("link", name="South").click()
+    expect(page.locator("#place [data-chart=cause] svg")).to_have_count(2)
