@@ -21,6 +21,9 @@ GENERATION_TIMES = {
     "covid19": GenerationTime(4.7, 2.9),
     "influenza": GenerationTime(2.6, 1.5),
     "rsv": GenerationTime(7.5, 2.1),
+    "rhinovirus": GenerationTime(4.4, 2.7),
+    "metapneumovirus": GenerationTime(5.2, 1.5),
+    "adenovirus": GenerationTime(7.4, 2.5),
 }
 _OTHER_NAMES = {"covid": "covid19", "sarscov2": "covid19", "flu": "influenza", "gripe": "influenza", "vsr": "rsv"}
 _OTHER_NAMES |= dict.fromkeys(("influenzaa", "influenzab"), "influenza")

@@ -12,11 +12,11 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
-from jax.nn import log_softmax, softmax
+from jax.nn import log_softmax, sigmoid, softmax
 
 from ...inference.definition import hyperparameter, observe
 from ...inference.families import negative_binomial
-from ..hazard.design import FUTURE_REPORTS, autoregressive, leading, report_periods
+from ..hazard.design import autoregressive, leading
 from ..triangles.grid import Grid
 
 KNOWN, AWAITED, UNREPORTED = range(3)
@@ -47,15 +47,22 @@ class Departure(NamedTuple):
 
 def cause_design(grid: Grid) -> CauseDesign:
     rows, delays = grid.shape[0], grid.column_delays
-    trend, reports = np.tri(rows) @ autoregressive(0.75, rows), rows + FUTURE_REPORTS
+    trend, reports = np.tri(rows) @ autoregressive(0.6, rows), rows + len(delays)
     walk = np.tri(len(delays), len(delays) - 1, -1) / (1 + delays[:-1])
+
+    def of_reports(values: int, memory: float = 0.7) -> np.ndarray:
+        """A spell of slow or quick results fades away in the weeks to come."""
+        shapes = leading(autoregressive(memory, rows + 1), values, True)
+        return np.vstack([shapes, shapes[-1] * memory ** np.arange(1, len(delays))[:, None]])
+
     shapes = {
         "course": leading(trend - trend.mean(axis=0), 12, True),
-        "noise": leading(autoregressive(0.5, rows), 6, True),
+        "noise": leading(autoregressive(0.5, rows), 8, True),
+        "habit": leading(autoregressive(0.95, rows), 3, True),
         "by_delay": leading(walk - walk[1], 4, False),
-        "drift": leading(autoregressive(0.85, reports), 8, True),
-        "cause_drift": leading(autoregressive(0.9, reports), 3, True),
-        "shock": np.eye(reports),
+        "drift": of_reports(8),
+        "cause_drift": of_reports(4),
+        "shock": np.eye(reports, rows + 1),
     }
     return CauseDesign(delays, grid.report_age >= 0, grid.fitted, grid.routing, shapes)
 
@@ -73,17 +80,19 @@ def cause_model(design: CauseDesign, series: Results) -> None:
     def course(name: str, scale: Array | float, *shape: int, tails: float | None = None) -> Array:
         return shapes[name] @ effect(name, scale, shapes[name].shape[1], *shape, tails=tails)
 
+    share = series.log_share[:-1] + effect("level", 1.0, classes) + course("noise", 0.08 * noise, classes)
+    share += course("course", 0.06 * bends, classes, tails=4.0)
+    age, report = jnp.log1p(design.delays)[:, None], np.arange(rows)[:, None] + np.arange(columns)
     # The share that never gets a result is a habit of the service, and moves less than a virus does.
-    share = series.log_share + effect("level", 1.0, classes + 1) + course("noise", 0.06 * noise, classes + 1)
-    share += course("course", jnp.append(0.06 * bends, 0.03), classes + 1, tails=4.0)
-    age, report = jnp.log1p(design.delays)[:, None], report_periods(rows, columns)
-    shares = softmax(share[:, None] + effect("reported_later", 0.2, classes + 1) * age)
+    never = sigmoid(effect("never", 1.0, 1) - 2.5 + course("habit", 0.05, 1)[:, None] + effect("lapsing", 0.3) * age)
+    shares = softmax(share[:, None] + effect("reported_later", 0.2, classes) * age)
+    shares = jnp.concatenate([shares * (1 - never), never], axis=2)
 
     pace = effect("speed", 0.5, classes) + effect("tilt", 0.25, classes) * (age - 1)
-    pace += (course("drift", 0.12 * unsteady)[:, None] + course("cause_drift", 0.06 * unsteady, classes))[report]
-    usual, by_delay = effect("usual", 1.0, 2) - 1, course("by_delay", 0.8, 2)
+    pace += (course("drift", 0.12 * unsteady)[:, None] + course("cause_drift", 0.04 * unsteady, classes))[report]
+    usual, by_delay = effect("usual", 1.0, 2) - 1, course("by_delay", 1.2, 2)
     at_once = pace + (usual[0] + by_delay[:, :1]) + effect("at_once", 0.4, classes)
-    later = pace + (usual[1] + by_delay[:, 1:]) + course("shock", 0.2 * unsteady, tails=4.0)[report][..., None]
+    later = pace + (usual[1] + by_delay[:, 1:]) + course("shock", 0.4 * unsteady, tails=4.0)[report][..., None]
     at_once, later = (
         jnp.pad(jnp.exp(jnp.minimum(logs, MAX_LOG_HAZARD)), ((0, 0), (0, 0), (0, 1))) for logs in (at_once, later)
     )
@@ -95,10 +104,11 @@ def cause_model(design: CauseDesign, series: Results) -> None:
     waiting = jnp.exp(-waited) * (up_to @ (left * jnp.exp(waited)))
     before = jnp.roll(waiting / waiting.sum(axis=2, keepdims=True), 1, axis=1)
     mean = cases - left - series.pending[..., None] * before * jnp.expm1(-later)
+    size = numpyro.deterministic("size", 20 * size)
     observe(
         negative_binomial,
         jnp.log(mean[..., :-1] + 1e-3),
-        20 * size,
+        size,
         values=series.results,
         mask=jnp.broadcast_to(design.fitted[..., None], series.results.shape),
     )

@@ -50,7 +50,10 @@ def total_split(known: KnownCauses, settings: NowcastSettings, identity: tuple[o
         program = Program(cause_model, cause_design(grid), [series])
         [fit] = fit_laplace(program, ("split",))
         if fit.converged:
-            return _split_of(program, 0, fit, settings, identity), True
+            centre, deviations = _split_of(program, 0, fit, settings, identity)
+            # The results to come will be as uneven as those that came, in about two cells' worth of each week.
+            luck = generator_for(*identity, "luck").normal(0, (2 * fit.results["size"]) ** -0.5, deviations.shape)
+            return Split(centre, deviations + luck[:, :, :1].astype(np.float32)), True
     settled = -np.expm1(-(grid.report_age[:, :1].clip(min=0) + 0.5) / GUESSED_WEEKS_TO_A_RESULT)
     settled = settled * (np.arange(len(shares)) < len(shares) - 1)
     centre = np.log(np.stack([settled, 1 - settled, np.ones(settled.shape)], axis=1) * shares + 1e-7)
