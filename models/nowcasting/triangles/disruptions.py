@@ -14,6 +14,7 @@ USUAL_WEEKS = 6
 MIN_USUAL_VOLUME = 15
 OUTAGE_SHARE = 0.2
 MIN_MISSING_REPORTS = 30
+LONGEST_WEEKEND = 3
 BACKLOG_WEEKS = 2
 BACKLOG_TIMES_USUAL = 3
 OUTAGE_SCALE = 2.0
@@ -109,6 +110,20 @@ def silences(grid: Grid, report_days: np.ndarray, counts: np.ndarray) -> list[tu
     closed &= lasts >= grid.calendar.start(grid.horizons[0])
     spells = zip(firsts[closed].tolist(), lasts[closed].tolist(), strict=True)
     return [(first, last) for first, last in spells if grid.is_open(np.arange(first, last + 1)).any()]
+
+
+def batch_days(grid: Grid, report_days: np.ndarray, counts: np.ndarray) -> tuple[int, ...]:
+    """The days of a source that reports in large batches on no fixed weekday, and then the day after `as_of`.
+
+    A week's reports then say as much about the days between two batches as about the cases.
+    """
+    days, position = np.unique(report_days, return_inverse=True)
+    recent = days >= grid.calendar.start(grid.horizons[0])
+    if len(np.unique(weekdays(days[recent]))) < 2 or recent.sum() < USUAL_WEEKS:
+        return ()
+    size, gap = np.median(np.bincount(position, np.abs(counts))[recent]), np.median(np.diff(days[recent]))
+    is_batched = gap > LONGEST_WEEKEND and size >= MIN_MISSING_REPORTS
+    return (*days.tolist(), day_number(grid.calendar.as_of) + 1) if is_batched else ()
 
 
 def closed_while_silent(grid: Grid, volume: np.ndarray) -> Grid:

@@ -30,6 +30,7 @@ class Grid:
     holidays: tuple[int, ...] = ()  # day numbers, in order
     events: tuple[int, ...] = ()  # days on which reporting may have changed
     opening: int = -(10**6)  # the day on which reporting got under way
+    batch_days: tuple[int, ...] = ()  # the only open days from the first of these to the last
 
     def earlier(self, periods: int) -> "Grid":
         """The grid of the same source, as it stood that many periods before."""
@@ -127,6 +128,8 @@ class Grid:
         is_open = np.isin(weekdays(days), list(self.report_weekdays))
         for first, last in self.closed:
             is_open &= (days < first) | (days > last)
+        if self.batch_days:
+            is_open &= np.isin(days, self.batch_days) | (days < self.batch_days[0]) | (days > self.batch_days[-1])
         return is_open
 
     def next_open(self, days: np.ndarray) -> np.ndarray:

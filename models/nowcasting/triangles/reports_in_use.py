@@ -14,7 +14,7 @@ from ....schemas.tables.columns import validate
 from ....schemas.tables.inputs import COUNTS
 from ...strata import labelled
 from .. import notices
-from .disruptions import silences, silent_weekdays
+from .disruptions import batch_days, silences, silent_weekdays
 from .grid import Grid
 from .holidays import holiday_days
 
@@ -72,6 +72,8 @@ def reports_in_use(counts: pd.DataFrame, as_of: date | None, settings: NowcastSe
         grid = replace(grid, closed=[*grid.closed, *spells])
         if recent := [last for _, last in spells if calendar.horizon(last) > -grid.max_delay]:
             said.append(notices.silence([cal.day_of(last) for last in recent]))
+    if grid.weekly:
+        grid = replace(grid, batch_days=batch_days(grid, arrived.report.to_numpy(), arrived["count"].to_numpy()))
     return Reports(as_of or last_day, grid, table, undated, excluded, said)
 
 
