@@ -25,6 +25,7 @@ _SUGGESTED: dict[str, dict[str, Any]] = {
         "regions": "regions.csv",
         "filter": ["COLUMN=A,B"],
         "age_groups": "si-pni",
+        "cause": "COLUMN",
     },
     "The release": {
         "out": None,

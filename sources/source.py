@@ -12,6 +12,7 @@ from ..schemas.cumulative import refuse_cumulative_counts
 from ..schemas.errors import InputError, Notice
 from ..schemas.extract import Extract, InputFile
 from ..schemas.settings.nowcast import NowcastSettings
+from ..schemas.settings.signals import generation_time_of
 from ..schemas.tables.inputs import UNKNOWN
 from .cleaning.ages import group_label
 from .cleaning.layout import Kind
@@ -35,7 +36,6 @@ from .review.subject import Subject
 from .seasons.files import SeasonFiles
 from .seasons.places import dated_by_first_days, matched_history, with_every_region, with_matched_regions
 from .systems.captions import caveats_of, title_of
-from .systems.diseases import generation_time_of
 from .systems.filters import Filter
 from .systems.presets import NO_PRESET
 
@@ -164,7 +164,7 @@ class Source:
         disease, area = self.subject.disease, account.area
         defaults = {
             "holidays": f"BR-{area.states[0]}" if area and len(area.states) == 1 else "BR",
-            "generation_time": generation_time_of(disease),
+            "generation_time": disease if disease and generation_time_of(disease) else None,
             "death_delay": self.subject.death_delay,
             "title": title_of(disease, area, account.regions.table, self.language, self.definition["event"]),
         }

@@ -100,7 +100,7 @@ class ResultReader:
         else:
             passes, fails = self._decided(batch, day_of, "and", self._columns.clauses)
             results = [(PASSES * (passes < _NEVER) + FAILS * (fails < _NEVER), np.minimum(passes, fails))]
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for (finding, found_on), (found, day) in zip(RESULTS, results, strict=False):
             columns |= {finding: found.astype(np.int16, copy=False), found_on: np.where(found, day, AT_ENTRY)}
         return columns

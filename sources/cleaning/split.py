@@ -16,6 +16,7 @@ class Split:
     by: Literal["virus", "column", "filter"]
     names: Mapping[int, str]  # of the causes that can be found, by finding
     is_asked_for: bool = False
+    is_dated_by_sample: bool = False  # which was taken some days before its result came
 
     def meaning(self, found: int) -> tuple[str, tuple[str, ...]]:
         """The label of all that has been found in a case, and the causes that it counts under."""

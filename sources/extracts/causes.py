@@ -43,9 +43,11 @@ def causes_of(
         members |= {names[0]: names}
     elif not names or not members.keys() - {"not_tested"}:
         return None, [notice("no_results_yet")] * split.is_asked_for
-    dated, undated = _rows_with_and_without_dates(known, split)
+    at_entry, later, undated = _rows_by_dating(known, split)
+    dated = at_entry + later
     states_moves = (known.in_use & (known.records[FINDING].to_numpy() == 0) & (known.records["count"] < 0)).any()
-    is_dated = bool(states_moves) or dated >= undated
+    # A sample that was taken before its case was entered says nothing of the wait for its result.
+    is_dated = bool(states_moves) or (later >= at_entry + undated if split.is_dated_by_sample else dated >= undated)
     if undated and not states_moves and (dated or split.by == "virus"):
         notices.append(notice("results_without_dates", rows=undated))
     deaths = _deaths(known, labels) if has_outcomes and not of_totals else None
@@ -138,16 +140,21 @@ def _deaths(known: Known, labels: _Labels) -> pd.DataFrame | None:
     return labels.table(known, parts)
 
 
-def _rows_with_and_without_dates(known: Known, split: Split) -> tuple[int, int]:
-    """Of a filter, only the rows that pass: a case that never went to intensive care has no date for that."""
-    rows, dated, undated = known.records["rows"].to_numpy(), 0, 0
+def _rows_by_dating(known: Known, split: Split) -> tuple[int, int, int]:
+    """The results dated by their case's report, after it, and not at all.
+
+    Of a filter, only those that pass: a case that never went to intensive care has no date for that.
+    """
+    rows, report = known.records["rows"].to_numpy(), known.records["report"].to_numpy()
+    at_entry = later = undated = 0
     for finding, found_on in RESULTS:
         if finding in known.records:
             day = known.records[found_on].to_numpy()
             judged = known.in_use & (known.records[finding].to_numpy() == PASSES if split.by == "filter" else True)
-            dated += int(rows.sum(where=judged & (day >= EARLIEST_DAY) & (day <= known.today)))
+            at_entry += int(rows.sum(where=judged & (day >= EARLIEST_DAY) & (day <= report)))
+            later += int(rows.sum(where=judged & (day > report) & (day <= known.today)))
             undated += int(rows.sum(where=judged & (day == BLANK)))
-    return dated, undated
+    return at_entry, later, undated
 
 
 def _without_strays(known: Known, split: Split, of_totals: bool) -> tuple[Split, list[Notice]]:

@@ -30,6 +30,7 @@ def judge_split(
         return None, []
     is_asked_for = (settings.cause or "none").lower() != "none"
     notices = _dated_by_samples(layouts[0], columns)
+    by_sample = bool(notices)
     if columns.by == "virus":
         return Split("virus", _viruses_with_fields(layouts), is_asked_for), _about_viruses(readings)
     if columns.by == "filter":
@@ -40,9 +41,9 @@ def judge_split(
         for layout in layouts:
             if absent := {one.column.upper() for one in layout.conditions if one.position < 0}:
                 notices.append(notice("virus_fields_missing", file=layout.table.name, columns=listing(absent)))
-        return Split("filter", {PASSES: _name_of(columns)}), notices
+        return Split("filter", {PASSES: _name_of(columns)}, is_asked_for, by_sample), notices
     if not _is_free_text(records, values):
-        return Split("column", values.spellings, is_asked_for), notices
+        return Split("column", values.spellings, is_asked_for, by_sample), notices
     refusal = notice("too_many_causes", column=settings.cause or "cause", most=MOST_CAUSES)
     if is_asked_for:
         raise InputError(f"{refusal.message} Name a column with a few coded values in --cause, or pass --cause none.")

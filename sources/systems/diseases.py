@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from ...schemas.settings.signals import GENERATION_TIMES
 from ..formats.cell_text import column_key
 from .filters import Condition, Filter
 from .labels import SIVEP_LABELS, code_meant
@@ -31,10 +30,6 @@ _NEARLY_ALL = 0.9
 def discard_codes(disease: str | None) -> frozenset[str]:
     """Zika is discarded with class 2, which in old dengue files is a confirmed case."""
     return frozenset({"5", "2"} if disease == "zika" else {"5"})
-
-
-def generation_time_of(disease: str | None) -> str | None:
-    return "influenza" if disease in _INFLUENZAS else disease if disease in GENERATION_TIMES else None
 
 
 def sivep_disease(clauses: Iterable[Filter]) -> str:

@@ -40,6 +40,14 @@ def test_check_as_json(capsys):
     }
 
 
+def test_check_shows_the_causes(capsys):
+    found = findings(capsys, "srag.csv", "--cause", "CLASSI_FIN")
+    assert (found["causes"], found["pending"]) == ({"covid19": 1, "unspecified": 1}, 0)
+    assert main(["check", "srag.csv", "--cause", "CLASSI_FIN"]) == 0
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "by cause covid19 1 50% unspecified 1 50% awaiting a result 0 0% Most results have no date" in shown
+
+
 def test_check_shows_what_was_understood(capsys):
     assert main(["check", "srag.csv"]) == 0
     shown = " ".join(capsys.readouterr().out.split())

@@ -6,8 +6,8 @@ import pytest
 
 from nowflow.quality.gate import judge_quality, stop_if_blocked
 from nowflow.quality.measures import case_totals
-from nowflow.schemas.errors import InputError
-from nowflow.schemas.extract import Extract
+from nowflow.schemas.errors import InputError, Notice
+from nowflow.schemas.extract import Causes, Extract
 from nowflow.schemas.release import Manifest, Release
 from nowflow.schemas.settings import Settings
 from nowflow.tasks import gate
@@ -43,10 +43,16 @@ def extract_of(counts, as_of=SATURDAY, last_report=None, **excluded):
     )
 
 
-def release_of(counts, as_of=SATURDAY - WEEK, quality=()):
+def release_of(counts, as_of=SATURDAY - WEEK, quality=(), notices=()):
     cases, recent = case_totals(counts, as_of)
     manifest = Manifest.model_construct(
-        as_of=as_of, timestep="week", last_report=as_of, cases=cases, recent_cases=recent, quality=quality
+        as_of=as_of,
+        timestep="week",
+        last_report=as_of,
+        cases=cases,
+        recent_cases=recent,
+        quality=quality,
+        notices=notices,
     )
     known = counts[counts.report_date <= pd.Timestamp(as_of)]
     weeks = known.onset_date.dt.to_period("W-SAT").dt.start_time.rename("period_start")
@@ -67,6 +73,18 @@ def test_a_sound_source_passes_every_check():
 @pytest.mark.parametrize(("days", "expected"), [(4, {}), (5, {"freshness": "blocked"}), (60, {"freshness": "blocked"})])
 def test_a_source_that_was_not_updated_blocks(days, expected):
     assert concerns(extract_of(reports(SATURDAY - timedelta(days)))) == expected
+
+
+def test_a_late_filter_carries_on_from_releases_that_counted_cases_from_their_entry():
+    entered = reports()
+    passed = entered.assign(report_date=entered.report_date + pd.Timedelta(weeks=4))
+    moves = pd.concat([entered, passed.assign(count=-passed["count"]), passed.assign(cause="covid19")])
+    causes = Causes(extract_of(moves).counts, {"covid19": ("covid19",)}, ("covid19",), is_filter=True)
+    extract = replace(extract_of(passed), causes=causes)
+    assert concerns(extract, release_of(entered)) == {}
+    dated_alike = [Notice(code="late_filter", message="")]
+    assert concerns(extract, release_of(passed, notices=dated_alike)) == {}
+    assert concerns(extract, release_of(entered, notices=dated_alike))["shrinkage"] == "blocked"
 
 
 def test_a_block_says_why_and_how_to_override_it():

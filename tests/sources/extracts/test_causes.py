@@ -180,7 +180,7 @@ def test_a_filter_is_pending_until_it_can_be_decided(write, read, text, row, dec
 def test_named_filters_bring_their_generation_time_and_replace_the_split(write, read, said):
     file = write(sivep("PCR_RESUL=1 TP_FLU_PCR=1 PCR_RINO=1 PCR_SARS2=1 DT_PCR=05"))
     times = {
-        "influenza_a": "influenza",
+        "influenza_a": "influenza_a",
         "influenza_a or influenza_b": "influenza",
         "sars_cov_2": "covid19",
         "rhinovirus": None,
@@ -202,6 +202,7 @@ def test_a_discarded_case_leaves_the_cause_that_it_had(write, read, said):
     ]
     assert totals(extract.causes.counts, CELL) == totals(extract.counts, CELL)
     assert "results_dated_by_sample" in said(extract)
+    assert not read(file, as_of=date(2021, 1, 8), cause="SOROTIPO").causes.is_dated
     typed = read(file, as_of=END, filter=["not_discarded", "SOROTIPO=1,2"])
     assert moves(typed.counts.assign(cause="")) == [(5, "", 1), (9, "", 1), (20, "", -1)]
 
@@ -245,3 +246,24 @@ def test_releases_give_causes_by_their_differences(write, read):
     standing = read(write(table), cumulative=True)
     assert totals(standing.causes.counts) == {"": 2, "flu": 2, "rsv": 5}
     assert totals(standing.causes.counts, CELL) == totals(standing.counts, CELL)
+
+
+@pytest.mark.parametrize("options", [{}, {"filter": "covid19"}, {"cause": "CLASSI_FIN"}])
+def test_a_date_before_any_result_gives_no_cause(write, read, said, options):
+    file = write(sivep("PCR_RESUL=1 PCR_VSR=1 DT_PCR=09 CLASSI_FIN=5 DT_ENCERRA=20"))
+    for day in (2, 6):
+        extract = read(file, as_of=date(2021, 1, day), **options)
+        assert extract.causes is None or extract.causes.counts["cause"].isna().all()
+        assert ("no_results_yet" in said(extract)) == ("cause" in options)
+
+
+def test_a_filter_on_releases_of_a_line_list_goes_by_the_release(write, read):
+    releases = {"09": ["", "", "5"], "16": ["4", "5", "5", ""]}
+    files = [
+        write(pd.DataFrame({"onset_date": "2021-01-03", "CLASSI_FIN": classes}), f"2021-01-{day}.csv")
+        for day, classes in releases.items()
+    ]
+    extract, name = read(*files, filter="CLASSI_FIN=5"), "classi_fin=5"
+    expected = [(9, "", 2), (9, name, 1), (16, "", -1), (16, name, 1), (16, "does_not_pass", 1)]
+    assert (sorted(moves(extract.causes.counts)), extract.causes.is_dated) == (expected, True)
+    assert extract.counts["count"].tolist() == [1, 1]
