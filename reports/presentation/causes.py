@@ -29,8 +29,8 @@ def heading_of(causes: Collection[str], words: Wording) -> str:
 
 
 def names_of(causes: Collection[str], words: Wording) -> dict[str, str]:
-    are_viruses = kind_of(causes) == "virus"
-    return {cause: words(f"virus.{cause}") if are_viruses else cause for cause in causes}
+    viruses = set(VIRUSES) if kind_of(causes) == "virus" else set(VIRUSES) - {"other"}
+    return {cause: words(f"virus.{cause}") if cause in viruses else cause for cause in causes}
 
 
 def causes_by_place(alerts: pd.DataFrame, places: pd.DataFrame) -> list[list[Cause]]:

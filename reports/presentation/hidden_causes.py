@@ -33,18 +33,27 @@ def hide_in_causes(tables: dict[str, pd.DataFrame], safe: dict[str, pd.DataFrame
     return blank(table, ["late", "placed"], np.ones(len(table), bool))
 
 
-def hide_in_cause_alerts(alerts: pd.DataFrame, safe: dict[str, pd.DataFrame], below: int) -> pd.DataFrame:
+def hide_in_cause_alerts(tables: dict[str, pd.DataFrame], safe: dict[str, pd.DataFrame], below: int) -> pd.DataFrame:
     """A sum of four weeks, less those that are shown, would give a hidden one."""
-    if alerts.empty:
+    if (alerts := tables["cause_alerts"]).empty:
         return alerts
     causes = safe["causes"]
     shown, _, span = hide_growth(alerts, days_since_hidden(alerts, causes), below)
     shown = blank(shown, ["rt", "rt_low", "rt_high"], span)
-    recent = (days_since_hidden(alerts, causes, "median") < _RECENT_DAYS) | is_small(alerts.recent_cases, below)
+    recent = _tells_a_count(alerts, tables["causes"], causes, below) | is_small(alerts.recent_cases, below)
     shown = blank(shown, ["recent_cases"], recent)
     shown = blank(shown, _SHARES, recent | (days_since_hidden(alerts, safe["nowcast"], "median") < _RECENT_DAYS))
     pending = (days_since_hidden(alerts, causes, "pending") < _RECENT_DAYS) | is_small(alerts.pending, below)
     return blank(blank(shown, ["pending"], pending), ["deaths", "death_share"], _hidden_deaths(alerts, safe, below))
+
+
+def _tells_a_count(alerts: pd.DataFrame, causes: pd.DataFrame, shown: pd.DataFrame, below: int) -> np.ndarray:
+    """An estimate of four weeks does not, if its hidden counts only cover for others and have many still to come."""
+    since = alerts.period_start.min() - pd.Timedelta(weeks=RECENT_WEEKS - 1)
+    rows = causes[shown["median"].isna() & (causes.horizon <= 0) & (causes.period_start >= since)]
+    telling = rows[(rows.reported < below) | (rows["median"] - rows.reported < below)]
+    key = [*SERIES_KEY, "cause"]
+    return row_numbers(alerts[key], telling[key].drop_duplicates()) >= 0
 
 
 def _hidden_deaths(alerts: pd.DataFrame, safe: dict[str, pd.DataFrame], below: int) -> np.ndarray:

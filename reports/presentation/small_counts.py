@@ -51,7 +51,7 @@ def hide_small_counts(tables: dict[str, pd.DataFrame], below: int | None) -> dic
     if len(tables.get("causes", ())) and "nowcast" in safe:
         safe["causes"] = hide_in_causes(tables, safe, below)
         if "cause_alerts" in tables:
-            safe["cause_alerts"] = hide_in_cause_alerts(tables["cause_alerts"], safe, below)
+            safe["cause_alerts"] = hide_in_cause_alerts(tables, safe, below)
     if "thresholds" in safe:
         safe["thresholds"] = _hide_in_control_chart(safe, below)
     if "year_to_date" in tables and "nowcast" in tables:

@@ -7,6 +7,7 @@ from html import unescape
 import numpy as np
 import pandas as pd
 import pytest
+from bulletins import changed
 
 from nowflow.cli.main import main
 from nowflow.reports import render_bulletin
@@ -23,12 +24,6 @@ from nowflow.tasks.messages.webhook import release_message
 
 def text_of(html):
     return " ".join(re.sub(r"<[^>]+>", " ", re.sub(r"(?s)<(script|style).*?</\1>", "", html)).split())
-
-
-def changed(release, name, rows, **values):
-    table = release.tables[name].copy()
-    table.loc[table.eval(rows), list(values)] = list(values.values())
-    return replace(release, tables=release.tables | {name: table})
 
 
 def without_growth(release):
@@ -152,7 +147,16 @@ def test_a_small_count_cannot_be_had_from_the_other_causes_its_share_or_a_sum(wi
     assert safe["causes"].query("horizon < -3").reported.notna().all()
     recent = safe["cause_alerts"].set_index(["region", "cause"])
     assert recent.loc[("110001", "a"), ["recent_cases", "share", "pending", "growth_rate", "rt"]].isna().all()
+    assert recent.recent_cases.isna()["110002", "a"], "that week is complete, so its estimate is its count"
     assert recent.recent_cases["110001", "b"] == 240
+
+
+def test_a_large_count_that_only_covers_for_a_small_one_leaves_the_four_weeks_shown(with_causes):
+    release = with_causes({"a": {"110001": [20] * 11 + [5], "110002": 40}})
+    safe = hide_small_counts(release.tables, 5)
+    assert safe["causes"].query("horizon == 0 and region in ['110001', '110002']").reported.isna().all()
+    recent = safe["cause_alerts"].set_index("region").recent_cases
+    assert (recent.isna()["110001"], recent["110002"]) == (True, 160)
 
 
 @pytest.mark.parametrize(
