@@ -35,6 +35,7 @@ class Curves:
     to_come: list[np.ndarray]  # [series][open period, draw]; negative where more are withdrawn than arrive
     trend_known: np.ndarray  # [series]: false where delays cannot yet be told from growth
     stalls: Stalls  # by series
+    may_run_low: bool = False  # the last periods can show growth, but not its absence
 
     def final(self, series: int) -> np.ndarray:
         """[period, draw]"""
@@ -58,7 +59,7 @@ class Curves:
 
     def weeks(self, parent: np.ndarray) -> Weeks:
         known = self.reported, self.to_come, self.trend_known, self.stalls.weeks, self.stalls.reporting
-        return Weeks(self.keys, parent, self.calendar, self.horizons, *known)
+        return Weeks(self.keys, parent, self.calendar, self.horizons, *known, self.may_run_low)
 
 
 def quantiles_of(draws: np.ndarray, levels: Sequence[float] = tuple(QUANTILES.values())) -> np.ndarray:
@@ -123,7 +124,7 @@ def trend_table(curves: Curves) -> pd.DataFrame:
     p_growth = p_growth.round(9)
     trend = np.select(
         [
-            (~curves.trend_known | (curves.stalls.weeks > 0)).repeat(len(spans)),
+            (~curves.trend_known | (curves.stalls.weeks > 0)).repeat(len(spans)) | curves.may_run_low & (p_growth < 0.75),
             p_growth >= 0.95,
             p_growth >= 0.75,
             p_growth <= 0.05,

@@ -69,19 +69,19 @@ class Allotment:
         unknown, drawn = pending[:, None] + to_come.astype(np.int32), np.zeros((names, *to_come.shape), np.int32)
 
         row, draw = np.nonzero(unknown > 0)
-        cases = left = unknown[row, draw]
+        left = unknown[row, draw]
         chances = np.exp(split.centre[week, AWAITED:].astype(np.float32) + split.deviations[:, week])
         chances = (chances / chances.sum(axis=3, keepdims=True))[draw % DRAWS, row]
-        awaited = np.minimum(pending[row] / cases, 1)[:, None]
+        awaited = np.minimum(pending[row] / left, 1)[:, None]
         chances = awaited * chances[:, 0] + (1 - awaited) * chances[:, 1]
         of_the_rest = (chances / (chances[:, ::-1].cumsum(axis=1)[:, ::-1] + 1e-30)).clip(0, 1)
         for cause in range(names):
-            own = generator.binomial(left, of_the_rest[:, cause])
+            drawn[cause, row, draw] = own = generator.binomial(left, of_the_rest[:, cause])
             left = left - own
-            if (overlap := known.overlap[cause]) > 1:
-                beside_another = (overlap - 1) * chances[:, cause] / (1 + 1e-9 - chances[:, cause])
-                own += generator.binomial(cases - own, beside_another.clip(0, 1))
-            drawn[cause, row, draw] = own
+        if known.is_mixed:
+            mixed = generator.binomial(left, of_the_rest[:, names])
+            row, draw, mixed = row[mixed > 0], draw[mixed > 0], mixed[mixed > 0]
+            drawn[:, row, draw] += generator.binomial(mixed, known.among_mixed(series)[:, None])
 
         row, draw = np.nonzero(unknown < 0)
         settled = (self.whole.reported[series, rows] - pending)[row].clip(min=0)
@@ -89,6 +89,6 @@ class Allotment:
         for cause, reported in enumerate(known.reported[series, :, rows] if len(row) else ()):
             own = np.minimum(reported[row], settled)
             drawn[cause, row, draw] = -(lost := generator.hypergeometric(own, settled - own, gone))
-            if (known.overlap == 1).all():
+            if not known.is_mixed:
                 settled, gone = settled - own, gone - lost
         return drawn

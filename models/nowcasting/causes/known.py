@@ -1,6 +1,7 @@
 """What is known of the causes so far, as arrays.
 
-A *class* is what a result can say: each cause, and then none of them. A case with two causes is half in each class.
+A *class* is what a result can say: each cause alone, then several of them, and then none. The last two are left out
+where no result says so.
 """
 
 import math
@@ -22,6 +23,7 @@ from ..triangles.cells import Rows, add_by, cell_counts, without_revisions
 from ..triangles.grid import Grid
 
 MOST_CAUSES = 20
+MIXED_MEMORY, MIXED_PRIOR_CASES = 0.7, 5
 
 # Each earlier release's date, and the total's rows of its `causes` table.
 EarlierCauses = Sequence[tuple[date, pd.DataFrame]]
@@ -36,12 +38,21 @@ class KnownCauses:
     week_of_row: np.ndarray  # [row]: a row is a period that the nowcast publishes
     reports: np.ndarray  # [week, column]: the total's new cases
     results: np.ndarray  # [week, column, class]: the total's new results
-    overlap: np.ndarray  # [class]: its cases over their shares in it, which is above one with co-detections
+    is_mixed: bool  # there is a class of several causes
     by_class: np.ndarray  # [series, week, class], with the pending cases as a last class
     reported: np.ndarray  # [series, cause, row]
     late: np.ndarray  # [series, cause, row]
     pending: np.ndarray  # [series, row]
     deaths: np.ndarray | None  # [series, cause, row], with all deaths as a last cause
+
+    def among_mixed(self, series: int) -> np.ndarray:
+        """[cause]: the share of its latest cases with several causes that have this one, drawn toward the total's."""
+        lately = MIXED_MEMORY ** np.arange(self.by_class.shape[1])[::-1]
+        by_class = lately @ self.by_class[series]
+        mixed = self.reported[series] @ lately[self.week_of_row] - by_class[: len(self.names)]
+        usual = self.among_mixed(0) if series else 0.0
+        prior = MIXED_PRIOR_CASES if series else 1e-9
+        return ((mixed + prior * usual) / (by_class[len(self.names)] + prior)).clip(0, 1)
 
 
 def causes_in(counts: pd.DataFrame) -> Causes | None:
@@ -75,9 +86,10 @@ def known_causes(
     if not (label >= 0).any() and not causes.is_filter:
         return None
     has = np.vstack([has.reshape(-1, len(causes.names)), np.zeros(len(causes.names), bool)])
-    in_class = np.column_stack([has / has.sum(axis=1, keepdims=True).clip(min=1), ~has.any(axis=1)])
-    in_class[-1] = 0
-    in_class = in_class if in_class[:, -1].any() or causes.is_filter else in_class[:, :-1]
+    number, is_label = has.sum(axis=1), np.arange(len(has)) < len(has) - 1
+    is_mixed = bool((number > 1).any())
+    others = [one for one in (number > 1, is_label & (number == 0)) if one.any()]
+    in_class = np.column_stack([has & (number == 1)[:, None], *others])
     weeks = _in_weeks(grid)
     horizons = weeks.calendar.horizon(grid.calendar.start(grid.horizons[grid.published]))
 
@@ -98,9 +110,8 @@ def known_causes(
     unsettled = (by_series(rows, in_time, weeks) - settled.sum(axis=2)).clip(min=0)
     total = rows.as_one_series()
     by_label = np.array([cell_counts(weeks, (1,), total.where(label == at))[0] for at in range(-1, len(has) - 1)])
-    results, counted = (np.einsum("lwc,lk->wck", by_label[1:], part[:-1]) for part in (in_class, in_class > 0))
-    overlap = (counted.sum(axis=(0, 1)).clip(min=0) + 1) / (results.sum(axis=(0, 1)).clip(min=0) + 1)
-    results = without_revisions(results.transpose(2, 0, 1)).transpose(1, 2, 0)
+    results, counted = (np.einsum("lwc,lk->kwc", by_label[1:], part[:-1]) for part in (in_class, has))
+    results, counted = (without_revisions(part).transpose(1, 2, 0) for part in (results, counted))
     reports = without_revisions(by_label.sum(axis=0))
     deaths = None
     if causes.deaths is not None:
@@ -113,8 +124,8 @@ def known_causes(
         weeks,
         (horizons - weeks.horizons[0]).clip(0, weeks.shape[0] - 1),
         reports,
-        _as_released(results, causes.names, overlap, weeks, earlier),
-        overlap,
+        _as_released(results, counted, causes.names, weeks, earlier),
+        is_mixed,
         np.dstack([settled, unsettled]),
         by_cause(rows, has[label] & in_time[:, None]),
         by_cause(rows, has[label] & ~in_time[:, None]),
@@ -146,22 +157,25 @@ def _in_weeks(grid: Grid) -> Grid:
 
 
 def _as_released(
-    results: np.ndarray, names: tuple[str, ...], overlap: np.ndarray, weeks: Grid, earlier: EarlierCauses
+    results: np.ndarray, counted: np.ndarray, names: tuple[str, ...], weeks: Grid, earlier: EarlierCauses
 ) -> np.ndarray:
-    """A result is dated by its test, and entered later. Those that an earlier release lacked are moved to after it."""
-    so_far = results.cumsum(axis=1)
+    """A result is dated by its test, and entered later. Those that an earlier release lacked are moved to after it.
+
+    `counted` is as `results`, by cause.
+    """
+    so_far, counted = results.cumsum(axis=1), counted.cumsum(axis=1)
     for as_of, table in earlier:
         week = weeks.calendar.horizon(day_numbers(table.period_start)) - weeks.horizons[0]
         cause = pd.Index(names).get_indexer(table.cause)
         used, shape = (week >= 0) & (week < weeks.shape[0]) & (cause >= 0), (weeks.shape[0], len(names))
         known, listed = (add_by((week[used], cause[used]), shape, n[used]) for n in (table.reported.values, 1 * used))
         column = (weeks.cell_ends <= day_number(as_of)).sum(axis=1) - 1
-        dated = so_far[np.arange(len(column)), column]
-        known = np.where(listed, known / overlap[: len(names)], dated[:, : len(names)])
-        entered = np.minimum(known, dated[:, : len(names)])
-        # No table has the negative results, which are taken to wait as long as the others.
-        pace = (entered.sum(axis=1, keepdims=True) + 1) / (dated[:, : len(names)].sum(axis=1, keepdims=True) + 1)
-        limit = np.hstack([entered, dated[:, len(names) :] * pace])[:, None]
+        dated, by_cause = (values[np.arange(len(column)), column] for values in (results.cumsum(axis=1), counted))
+        entered = np.where(listed, np.minimum(known, by_cause), by_cause)
+        # No table has the other classes, which are taken to wait as long as the causes do.
+        pace = np.ones(dated.shape) * ((entered.sum(axis=1) + 1) / (by_cause.sum(axis=1) + 1))[:, None]
+        pace[:, : len(names)] = entered / by_cause.clip(min=1)
+        limit = (dated * pace)[:, None]
         before = (weeks.cell_ends <= day_number(as_of)) & (column < weeks.max_delay)[:, None]
         so_far = np.where(before[..., None], np.minimum(so_far, limit), so_far)
     return np.diff(so_far, axis=1, prepend=0)

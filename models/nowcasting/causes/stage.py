@@ -13,7 +13,6 @@ from ..assembling import triangle_of
 from ..joint_draws import compact
 from ..preparing import Prepared
 from ..result import Nowcast
-from ..signals.alerts import unless_growing_unknown
 from ..triangles.cells import build_triangles
 from ..triangles.past import pasts_by_stratum
 from .known import EarlierCauses, KnownCauses, known_causes, rows_by_label
@@ -36,9 +35,9 @@ def split_by_cause(
         doubt = notices.causes_not_fitted() if causes.is_dated else notices.undated_causes()
         whole = replace(whole, notices=(*whole.notices, doubt))
     if not causes.is_filter:
-        summaries = CauseSummaries(known, whole._curves)
+        summaries = CauseSummaries(known, replace(whole._curves, may_run_low=not is_fitted))
         Allotment(problem, known, whole._curves, summaries.keep).of_total(split, thread_map)
-        alerts = summaries.alerts(problem.hierarchy.parent, prepared.signals, may_run_low=not is_fitted)
+        alerts = summaries.alerts(problem.hierarchy.parent, prepared.signals)
         return replace(whole, causes=summaries.causes(), cause_alerts=alerts)
 
     to_come = list(whole._curves.to_come)
@@ -48,9 +47,7 @@ def split_by_cause(
 
     Allotment(problem, known, whole._curves, keep).of_total(split, thread_map)
     own = _of_the_filter(whole, prepared, causes, known, to_come, history)
-    if is_fitted:
-        return own
-    return replace(own, _curves=replace(own._curves, trend_known=unless_growing_unknown(own._weeks).trend_known))
+    return replace(own, _curves=replace(own._curves, may_run_low=not is_fitted))
 
 
 def _of_the_filter(

@@ -11,7 +11,7 @@ from ....schemas.tables.causes import CAUSE_ALERTS, CAUSES, RECENT_WEEKS
 from ....schemas.tables.columns import validate
 from ....schemas.tables.nowcast import QUANTILES
 from ..joint_draws import compact
-from ..signals.alerts import ENOUGH_CASES, growth_verdicts, unless_growing_unknown
+from ..signals.alerts import ENOUGH_CASES, growth_verdicts
 from ..signals.growth import FEWEST_CASES, estimate_growth
 from ..signals.rt import rt_table
 from ..summaries import Curves, quantiles_of, rows_of
@@ -71,7 +71,7 @@ class CauseSummaries:
         )
         return validate(CAUSES, table[list(CAUSES.columns)])
 
-    def alerts(self, parent: np.ndarray, signals: SignalSettings, *, may_run_low: bool) -> pd.DataFrame:
+    def alerts(self, parent: np.ndarray, signals: SignalSettings) -> pd.DataFrame:
         """`parent` is by place."""
         known, series, tables = self.known, np.flatnonzero(self._is_judged), []
         of_recent = np.array([self._of_recent[one] for one in series])
@@ -86,13 +86,13 @@ class CauseSummaries:
                 deaths=deaths[:, cause],
                 death_share=deaths[:, cause] / np.where(deaths[:, -1] > 0, deaths[:, -1], np.nan),
             )
-            table = table.join(self._growth(cause, parent, signals, may_run_low))
+            table = table.join(self._growth(cause, parent, signals))
             unjudged = np.where(self.whole.stalls.weeks[series] > 0, "unknown", "few_cases")
             tables.append(table.assign(growth=table.growth.where(table.growth.notna(), unjudged)))
         table = pd.concat(tables).sort_index(kind="stable")
         return validate(CAUSE_ALERTS, table.assign(growing=table.growth == "growing")[list(CAUSE_ALERTS.columns)])
 
-    def _growth(self, cause: int, parent: np.ndarray, signals: SignalSettings, may_run_low: bool) -> pd.DataFrame:
+    def _growth(self, cause: int, parent: np.ndarray, signals: SignalSettings) -> pd.DataFrame:
         """Of the series with enough of its cases, which include those above them."""
         series = np.array(sorted(one for one, its in self._to_come if its == cause))
         places = np.unique(series // (len(self.whole.keys) // len(parent)))
@@ -103,7 +103,6 @@ class CauseSummaries:
         )
         generation = _generation(self.known.names[cause], signals)
         weeks = curves.weeks(np.where(parent[places] < 0, -1, np.searchsorted(places, parent[places])))
-        weeks = unless_growing_unknown(weeks) if may_run_low else weeks
         growth = estimate_growth(weeks, generation)
         rt = rt_table(weeks, growth, generation)
         rt = rt.loc[rt.period_start == rt.period_start.max(), ["rt", "rt_low", "rt_high"]].reset_index(drop=True)

@@ -1,7 +1,5 @@
 """The decision: which series are flagged, how intense their last week is, and which places to act on."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -9,7 +7,7 @@ from ....schemas.calendar import timestamps
 from ....schemas.places import is_unknown
 from ....schemas.tables.columns import validate
 from ....schemas.tables.signals import ALERTS, INTENSITIES, LIMITS
-from .growth import FEWEST_WEEKS, GROWTH_WEEKS, Growth, estimate_growth
+from .growth import FEWEST_WEEKS, GROWTH_WEEKS, Growth
 from .reasons import reasons
 from .thresholds import Thresholds
 from .weeks import Weeks
@@ -73,6 +71,9 @@ def growth_verdicts(weeks: Weeks, growth: Growth, false_alarms: float) -> pd.Dat
         "falling": (growth.p_falling >= LIKELY) & (change < 0),
     }
     judged &= enough | (candidate & (growth.p_growing > 0.5))
+    if weeks.may_run_low:
+        verdicts["trend_unknown"] = ~weeks.trend_known | enough & ~verdicts["possibly_growing"]
+        judged &= verdicts["possibly_growing"]
     figures = {"p_growing": growth.p_growing, "growth_rate": growth.rate, "growth_weeks": growth.weeks}
     return pd.DataFrame({name: np.where(judged, values, np.nan) for name, values in figures.items()}).assign(
         growing=growing,
@@ -133,8 +134,3 @@ def _last_week(
             "p_over_threshold": p_over_threshold,
         }
     )
-
-
-def unless_growing_unknown(weeks: Weeks) -> Weeks:
-    """For counts whose last weeks may run low: they can show growth, but not its absence."""
-    return replace(weeks, trend_known=weeks.trend_known & (estimate_growth(weeks, None).p_growing >= LIKELY))

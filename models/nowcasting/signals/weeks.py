@@ -28,6 +28,7 @@ class Weeks:
     trend_known: np.ndarray  # [series]
     stalled_weeks: np.ndarray  # [series]: as Stalls.weeks
     reporting: np.ndarray  # [series]: usual, late or silent
+    may_run_low: bool = False  # as in Curves
 
     @property
     def periods_a_week(self) -> int:
