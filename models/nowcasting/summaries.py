@@ -124,7 +124,8 @@ def trend_table(curves: Curves) -> pd.DataFrame:
     p_growth = p_growth.round(9)
     trend = np.select(
         [
-            (~curves.trend_known | (curves.stalls.weeks > 0)).repeat(len(spans)) | curves.may_run_low & (p_growth < 0.75),
+            (~curves.trend_known | (curves.stalls.weeks > 0)).repeat(len(spans))
+            | curves.may_run_low & (p_growth < 0.75),
             p_growth >= 0.95,
             p_growth >= 0.75,
             p_growth <= 0.05,
