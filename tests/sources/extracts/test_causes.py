@@ -178,12 +178,13 @@ def test_a_filter_is_pending_until_it_can_be_decided(write, read, text, row, dec
 
 
 def test_named_filters_bring_their_generation_time_and_replace_the_split(write, read, said):
-    file = write(sivep("PCR_RESUL=1 TP_FLU_PCR=1 PCR_RINO=1 PCR_SARS2=1 DT_PCR=05"))
+    file = write(sivep("PCR_RESUL=1 TP_FLU_PCR=1 PCR_RINO=1 PCR_SARS2=1 PCR_VSR=1 DT_PCR=05"))
     times = {
         "influenza_a": "influenza_a",
         "influenza_a or influenza_b": "influenza",
         "sars_cov_2": "covid19",
-        "rhinovirus": None,
+        "rhinovirus": "rhinovirus",
+        "CLASSI_FIN=4 or rsv": None,
     }
     assert {name: read(file, filter=name).defaults.get("generation_time") for name in times} == times
     extract = read(file, filter="rhinovirus", cause="virus")
