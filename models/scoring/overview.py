@@ -28,7 +28,7 @@ def _views(tables: dict[str, pd.DataFrame], unjudged: list[str]) -> Iterator[Vie
         "scores",
         "Past nowcasts beside the uncorrected counts",
         scores.loc[scores.horizon.between(*TELLING_HORIZONS), ["mode", "level", "horizon", *errors]],
-        "WIS is the error in cases. Where relative_wis is under 1, the nowcast beat the uncorrected count.",
+        "WIS is the error, as a count. Where relative_wis is under 1, the nowcast beat the uncorrected count.",
     )
     yield View(
         "forecast-scores",
@@ -61,6 +61,6 @@ def _views(tables: dict[str, pd.DataFrame], unjudged: list[str]) -> Iterator[Vie
         "alert-scores",
         "Past alerts of growth",
         tables["alert_scores"],
-        "An alert is borne out if the next three weeks had more cases than the three before its last three. Those "
-        "that are waiting have no final counts yet." + "".join(f"\n{line}" for line in unjudged),
+        "An alert is borne out if the next three weeks had a higher count than the three before its last three. "
+        "Those that are waiting have no final counts yet." + "".join(f"\n{line}" for line in unjudged),
     )
