@@ -240,7 +240,8 @@ def test_a_release_in_the_first_format_still_opens():
     release = read_release(out)
 
     assert release.manifest.format_version == 1
-    assert set(release.tables) == set(RELEASE_TABLES) - {"nowcast_weekly", "rt", "alerts", "thresholds", "year_to_date"}
+    later = {"rt", "alerts", "thresholds", "year_to_date", "causes", "cause_alerts"}
+    assert set(release.tables) == set(RELEASE_TABLES) - {"nowcast_weekly", *later}
     for name, table in release.tables.items():
         assert not validate(RELEASE_TABLES[name], table).empty
     assert set(read_table(out, "fatality")["mode"]) == {"live"}
