@@ -1,7 +1,9 @@
 """Shares out each draw of a nowcast among the causes: in the finest series, which are then added up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -36,17 +38,19 @@ class Allotment:
         elif len(children) == 1:
             to_come = self._add_up(children[0], splits, mapper)
         else:
-            to_come = sum(self._of_children(some, splits, mapper) for some in batched(children, PLACES_AT_ONCE))
+            to_come = reduce(
+                add, (self._of_children(some, splits, mapper) for some in batched(children, PLACES_AT_ONCE))
+            )
         for stratum, draws in enumerate(to_come):
             self.keep(place * strata + stratum, draws)
         return to_come
 
-    def _of_children(self, places: list[int], above: list[Split], mapper: Mapper) -> np.ndarray:
+    def _of_children(self, places: Sequence[int], above: list[Split], mapper: Mapper) -> np.ndarray:
         wholes = self._depart([(place, 0) for place in places], above[:1] * len(places), OF_PLACE)
         splits = self._by_stratum(places, wholes, above)
-        return sum(mapper(lambda at: self._add_up(places[at], splits[at], map), range(len(places))))
+        return reduce(add, mapper(lambda at: self._add_up(places[at], splits[at], map), range(len(places))))
 
-    def _by_stratum(self, places: list[int], wholes: list[Split], above: list[Split] | None) -> list[list[Split]]:
+    def _by_stratum(self, places: Sequence[int], wholes: list[Split], above: list[Split] | None) -> list[list[Split]]:
         """A stratum departs from its place's split, shifted as that stratum's is in the place above."""
         strata = range(1, len(self.problem.strata))
         expected = [whole.shifted(above[one], above[0]) if above else whole for whole in wholes for one in strata]

@@ -141,9 +141,8 @@ def rows_by_label(
     table = table[(table.report_date >= table.onset_date) & (table.report_date <= pd.Timestamp(grid.calendar.as_of))]
     labels = labelled(table)
     region, stratum = hierarchy.leaf_of(labels.region), stratum_numbers(labels, strata)
-    rows = Rows(
-        region * len(strata) + stratum, *map(day_numbers, (table.onset_date, table.report_date)), table["count"].values
-    )
+    onset, report = day_numbers(table.onset_date), day_numbers(table.report_date)
+    rows = Rows(region * len(strata) + stratum, onset, report, table["count"].to_numpy())
     found = (region >= 0) & (stratum >= 0)
     return rows.where(found), pd.Index(list(causes.members), dtype="str").get_indexer(table.cause)[found]
 
@@ -152,8 +151,8 @@ def _in_weeks(grid: Grid) -> Grid:
     if grid.weekly:
         return replace(grid, trim=0)
     calendar = Calendar(grid.calendar.as_of, 7, (grid.calendar.as_of.weekday() + 1) % 7)
-    spans = (math.ceil(days / 7) for days in (grid.max_delay, grid.window + 7, grid.forecast))
-    return Grid(calendar, *spans, 0, math.ceil(grid.first_horizon / 7), closed=grid.closed)
+    max_delay, window, forecast = (math.ceil(days / 7) for days in (grid.max_delay, grid.window + 7, grid.forecast))
+    return Grid(calendar, max_delay, window, forecast, 0, math.ceil(grid.first_horizon / 7), closed=grid.closed)
 
 
 def _as_released(

@@ -130,7 +130,7 @@ def departure_design(grid: Grid) -> dict[str, np.ndarray]:
     return {
         "course": leading(autoregressive(0.9, rows), 4, True),
         "pace": leading(autoregressive(0.8, rows), 3, True),
-        "fitted": grid.fitted.any(axis=1),
+        "fitted": grid.fitted.sum(axis=1) > 0,
     }
 
 

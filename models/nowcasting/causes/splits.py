@@ -72,7 +72,7 @@ def departures(
 ) -> list[Split]:
     """A series whose fit fails keeps the split above it, as a small one does."""
     splits, counts = list(above), known.by_class[series].astype(float)
-    if not len(chosen := np.flatnonzero(counts[..., :-1].sum(axis=(1, 2)) >= fewest)):
+    if not (chosen := np.flatnonzero(counts[..., :-1].sum(axis=(1, 2)) >= fewest).tolist()):
         return splits
     data = [Departure(above[at].centre, counts[at], scales) for at in chosen]
     program = Program(departure_model, departure_design(known.weeks), data, AT_ONCE, single=True)

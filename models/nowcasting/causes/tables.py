@@ -25,7 +25,8 @@ class CauseSummaries:
         self.known, self.whole = known, whole
         per_week = 7 // whole.calendar.period_days
         self._recent = (whole.horizons <= 0) & (whole.horizons > -RECENT_WEEKS * per_week)
-        self._has_rows, self._is_judged = whole.reported.any(axis=1), self._lately(whole.reported) >= ENOUGH_CASES
+        self._has_rows = np.count_nonzero(whole.reported, axis=1) > 0
+        self._is_judged = self._lately(whole.reported) >= ENOUGH_CASES
         self._has_rows[0] = self._is_judged[0] = True
         self._slot, shape = self._has_rows.cumsum() - 1, (self._has_rows.sum(), *known.reported.shape[1:])
         self._quantiles, self._mean = np.zeros((*shape, len(QUANTILES)), np.float32), np.zeros(shape, np.float32)
@@ -46,7 +47,7 @@ class CauseSummaries:
         recent = self._lately(reported)[:, None] + to_come[:, self._recent[rows]].sum(axis=1)
         shares = _shares(recent[:, None], whole[self._recent].sum(axis=0)[None])[:, 0]
         self._of_recent[series] = np.column_stack([quantiles_of(recent, [0.5]), shares])
-        for cause in np.flatnonzero((self._lately(reported) >= FEWEST_CASES) | (series == 0)):
+        for cause in np.flatnonzero((self._lately(reported) >= FEWEST_CASES) | (series == 0)).tolist():
             self._to_come[series, cause] = compact(to_come[cause])
 
     def causes(self) -> pd.DataFrame:
@@ -74,7 +75,7 @@ class CauseSummaries:
     def alerts(self, parent: np.ndarray, signals: SignalSettings) -> pd.DataFrame:
         """`parent` is by place."""
         known, series, tables = self.known, np.flatnonzero(self._is_judged), []
-        of_recent = np.array([self._of_recent[one] for one in series])
+        of_recent = np.array([self._of_recent[one] for one in series.tolist()])
         deaths = np.full((len(series), len(known.names) + 1), np.nan)
         deaths = deaths if known.deaths is None else self._lately(known.deaths[series])
         for cause, name in enumerate(known.names):
