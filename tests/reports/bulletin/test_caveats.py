@@ -89,6 +89,8 @@ def test_caveats_are_translated_or_else_kept_in_english(make_release):
         of_the_source("series_never_falls"),
         of_the_source("filter_on_late_field", column="PCR_SARS2"),
         of_the_source("year_missing", years="2024"),
+        of_the_source("icu_without_entry_dates"),
+        of_the_source("results_dated_by_sample", columns="DT_PCR"),
     ],
     ids=lambda doubt: doubt.code,
 )
