@@ -1,8 +1,8 @@
 """The one posterior of each series' underlying curve, from the nowcast's joint draws. Alerts and Rt are read off it.
 
 Behind the weekly counts lies a smooth log curve, which is normal under each of a few suppositions: how freely it bends,
-how noisy its counts are, and whether it follows its neighbours. Each draw of the counts gives a draw of the curve. How
-common each supposition is gets learned from the other places of the level (empirical Bayes).
+how noisy its counts are, and whether it follows its neighbours. It is fitted to the mean and covariance of the draws'
+logs. How common each supposition is gets learned from the other places of the level (empirical Bayes).
 Axes: s series, k supposition, w week, t target, d draw.
 """
 
@@ -25,20 +25,20 @@ class Course(NamedTuple):
 
 STEADY_SLOPE = 0.02
 OWN_COURSES = (
-    *(Course(STEADY_SLOPE, 20, noise) for noise in (0.03, 0.1, 0.2, 0.4)),
-    Course(0.1, 10, 0.03),
-    Course(0.25, 6, 0.03),
-    Course(0.25, 6, 0.15),
+    *(Course(STEADY_SLOPE, 20, noise) for noise in (0.03, 0.1, 0.2)),
+    Course(0.1, 20, 0.1),
+    Course(0.2, 20, 0.15),
+    Course(0.25, 8, 0.04),
     Course(0.35, 12, 0.15, since=4),
 )
 # How a place departs from the course of its neighbours, and what that course is like.
 DEPARTURES = (Course(0.04, 8, 0.05), Course(0.15, 3, 0.1))
-NEIGHBOURS = Course(0.15, 8, 0.05)
+NEIGHBOURS = Course(0.12, 20, 0.08)
 # Each neighbour has one vote, however large, once it has about this many cases a week.
-VOTE_CASES = 10
+VOTE_CASES = 30
 # How many places the belief that the suppositions are equally common is worth.
 PRIOR_PLACES = 3
-DRAWS, DRAWS_FOR_WEIGHTS = 400, 20
+DRAWS = 400
 _LEVEL_VARIANCE = 25
 _SERIES_AT_ONCE = 100
 
@@ -62,7 +62,7 @@ def curve_draws(weeks: Weeks, targets: np.ndarray, wanted: np.ndarray) -> Iterat
         for courses in (OWN_COURSES, DEPARTURES, [NEIGHBOURS])
     )
     steady = np.flatnonzero([course.slope == STEADY_SLOPE for course in OWN_COURSES])
-    draws, generator = min(DRAWS, weeks.to_come[0].shape[1]), generator_for("curve")
+    draws, generator = DRAWS, generator_for("curve")
     # Evenly spread, because every series shares them, and would share the error of a random sample.
     choice, deviation = ((generator.permutation(draws) + 0.5) / draws for _ in range(2))
     deviation = ndtri(deviation).astype(np.float32)
@@ -75,14 +75,14 @@ def curve_draws(weeks: Weeks, targets: np.ndarray, wanted: np.ndarray) -> Iterat
         means = [np.zeros((len(series), len(effects)))] * len(own) + [one for one in courses for _ in departures]
         supposed = _Supposed(np.concatenate([own, *[departures] * len(courses)]), np.array(means, np.float32))
         parts = [np.array(part) for part in batched(range(len(series)), _SERIES_AT_ONCE)]
-        fits = [_fit(weeks, series, part, supposed, DRAWS_FOR_WEIGHTS)[0] for part in parts]
-        priors = _learned_priors(_relative(np.concatenate(fits, axis=1), (0, 2)).mean(axis=2).T)
+        found = zip(*(_fit(weeks, series, part, supposed) for part in parts), strict=True)
+        fits, mean, sd = (np.concatenate(values) for values in found)
+        likelihood = np.exp((fits - fits.max(axis=1, keepdims=True)).clip(min=-30))
+        weights = (likelihood * _learned_priors(likelihood)).cumsum(axis=1)
         for part in parts:
-            fit, mean, sd = _fit(weeks, series, part, supposed, draws)
-            weights = (_relative(fit, (0,)) * priors[part].T[..., None]).cumsum(axis=0)
-            chosen = (weights < choice * weights[-1]).sum(axis=0)
-            mean, sd = (np.take_along_axis(values, chosen[None, :, None], axis=0)[0] for values in (mean, sd))
-            yield CurveDraws(series[part], mean + sd * deviation, np.isin(chosen, steady))
+            chosen = (weights[part, :, None] < choice * weights[part, -1:, None]).sum(axis=1)
+            drawn = mean[part[:, None], chosen] + sd[part[:, None], chosen] * deviation[:, None]
+            yield CurveDraws(series[part], drawn.mT, np.isin(chosen, steady))
 
 
 def week_means(ends: np.ndarray, days: int) -> np.ndarray:
@@ -116,28 +116,24 @@ def _course_of_others(typical: np.ndarray, group: np.ndarray, wanted: np.ndarray
     return np.linalg.solve(observed, logs[..., None])[..., 0] @ prior[:weeks]
 
 
-def _fit(weeks: Weeks, series: np.ndarray, part: np.ndarray, supposed: _Supposed, draws: int) -> tuple[np.ndarray, ...]:
-    """Each draw's log likelihood [k, s, d], and the targets' mean [k, s, t, d] and SD."""
-    count, covariance, prior_mean = weeks.number, supposed.covariance[:, None], supposed.mean[:, part, :, None]
-    logs = np.log(np.concatenate([counts for _, counts in weeks.draws(series[part], count, draws)]) + 0.5)
+def _fit(weeks: Weeks, series: np.ndarray, part: np.ndarray, supposed: _Supposed) -> tuple[np.ndarray, ...]:
+    """The log likelihood [s, k], averaged over the draws of the counts, and the targets' mean [s, k, t] and SD."""
+    count, covariance, prior_mean = weeks.number, supposed.covariance, supposed.mean[:, part].swapaxes(0, 1)
+    logs = np.log(np.concatenate([counts for _, counts in weeks.draws(series[part], count, DRAWS)]) + 0.5)
+    centre = logs.mean(axis=2, dtype=float)
+    spread = logs - centre[..., None].astype(np.float32)
+    doubt = (spread @ spread.mT / logs.shape[2])[:, None]
     typical = np.pad(weeks.typical[series[part]], ((0, 0), (1, 1)), "edge")
     chance = 1 / ((typical[:, :-2] + 2 * typical[:, 1:-1] + typical[:, 2:]) / 4 + 0.5)
-    observed, cross = (
-        covariance[..., :count, :count] + chance[..., None] * np.eye(count),
-        covariance[..., count:, :count],
-    )
-    precision = np.linalg.inv(observed)
-    residuals = logs - logs.mean(axis=1, keepdims=True) - prior_mean[:, :, :count]
-    pulls = precision.astype(np.float32) @ residuals
-    fits = -(np.einsum("kswd,kswd->ksd", residuals, pulls) + np.linalg.slogdet(observed)[1][..., None]) / 2
-    variances = covariance.diagonal(axis1=2, axis2=3)[..., count:] - np.vecdot(cross @ precision, cross)
-    mean = prior_mean[:, :, count:] + cross.astype(np.float32) @ pulls
-    return fits, mean, np.sqrt(variances.clip(min=0), dtype=np.float32)[..., None]
-
-
-def _relative(logs: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
-    """Never zero, so that no supposition is beyond recovery."""
-    return np.exp((logs - logs.max(axis=axes, keepdims=True)).clip(min=-30))
+    observed = covariance[:, :count, :count] + chance[:, None, :, None] * np.eye(count)
+    precision, cross = np.linalg.inv(observed), covariance[:, count:, :count]
+    residuals = ((centre - centre.mean(axis=1, keepdims=True))[:, None] - prior_mean[..., :count])[..., None]
+    squares = (precision * (residuals @ residuals.mT + doubt)).sum(axis=(2, 3))
+    gain = cross @ precision
+    variances = covariance.diagonal(axis1=1, axis2=2)[:, count:] + np.vecdot(gain, gain @ doubt - cross)
+    mean = prior_mean[..., count:] + (gain @ residuals)[..., 0]
+    fits = -(squares + np.linalg.slogdet(observed)[1]) / 2
+    return fits, mean.astype(np.float32), np.sqrt(variances.clip(min=0), dtype=np.float32)
 
 
 def _learned_priors(likelihood: np.ndarray) -> np.ndarray:
