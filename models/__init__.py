@@ -2,6 +2,7 @@
 
 from .cfr.estimators import cfr_rolling, cfr_static, cfr_time_varying, estimate_ascertainment, estimate_outcomes
 from .fatality.function import FatalityRisk, fatality_risk
+from .inference.windows_runtime import load_newest_runtime
 from .nowcasting.function import nowcast
 from .nowcasting.result import Nowcast
 from .nowcasting.signals.epiestim import estimate_rt
@@ -25,3 +26,5 @@ __all__ = [
     "score_nowcast",
     "simulate_line_list",
 ]
+
+load_newest_runtime()  # now, since a Dask worker can import JAX just by unpacking its task

@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,12 @@ os.environ["PREFECT_HOME"] = str(SCRATCH / "prefect")
 os.environ["NOWFLOW_HOME"] = str(SCRATCH / "home")
 # Every process of one test run inherits this, so each model is compiled once.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(SCRATCH / "jax"))
+
+
+def pytest_configure():
+    """Some tests import JAX before the models, which choose its C++ runtime on Windows."""
+    if os.name == "nt":
+        import_module("nowflow.models")
 
 
 def pytest_unconfigure():

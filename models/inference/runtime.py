@@ -9,6 +9,7 @@ from typing import Any
 from platformdirs import user_cache_path
 
 from ...schemas.errors import InputError
+from .windows_runtime import require_usable_runtime
 
 _CACHE_SECONDS = 90 * 24 * 3600
 
@@ -16,12 +17,13 @@ _CACHE_SECONDS = 90 * 24 * 3600
 @cache
 def load_jax() -> None:
     try:
+        require_usable_runtime()
         jax = import_module("jax")
     except (ImportError, RuntimeError, OSError) as error:  # a processor without AVX gives the RuntimeError
         raise InputError(
             f"JAX, which fits the models, cannot be loaded here: {error} It needs a processor with AVX and, on "
-            "Windows, the Microsoft Visual C++ Redistributable (x64). Install that, or let a virtual machine pass AVX "
-            "on. Until then, --model chain_ladder --no-fatality gives a simpler nowcast without JAX."
+            "Windows, the latest Microsoft Visual C++ Redistributable (x64). Install that, or let a virtual machine "
+            "pass AVX on. Until then, --model chain_ladder --no-fatality gives a simpler nowcast without JAX."
         ) from None
     # The solver waits for every result at once, so handing each call to another thread would only cost time.
     jax.config.update("jax_cpu_enable_async_dispatch", False)
