@@ -1,12 +1,13 @@
 """A series' folder in the static site. Each file is replaced whole, and only once all of an update is written."""
 
+import errno
 import json
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 from filelock import FileLock
@@ -16,6 +17,11 @@ from .layout import work_folder
 from .writing import LOCK_SECONDS, read_note, rename, require_writable, update_note, write_bytes
 
 _IDENTITY, _RECORD = "identity.txt", ".series.json"
+
+
+class Placed(NamedTuple):
+    paths: set[Path]
+    held: list[Path]  # those of them that keep their earlier content
 
 
 @dataclass(frozen=True)
@@ -64,22 +70,40 @@ class SeriesFolder:
             finally:
                 shutil.rmtree(self._staging, ignore_errors=True)
 
-    def put(self, files: Iterable[tuple[str, bytes]]) -> set[Path]:
-        """They take their places in this order, so a page never links to what has yet to come."""
+    def put(self, files: Iterable[tuple[str, bytes]]) -> Placed:
+        """They take their places in this order, so a page never links to what has yet to come.
+
+        A workbook can stay open in Excel for days, so a file that cannot be replaced does not hold up the others.
+        """
         self._staging.mkdir(exist_ok=True)
         drafts = {}
         for name, content in files:
             drafts[self.path / name] = draft = self._staging / uuid4().hex
             write_bytes(draft, content)
         self.path.mkdir(exist_ok=True)
+        held: list[Path] = []
         for path, draft in drafts.items():
             path.parent.mkdir(exist_ok=True)
-            rename(draft, path)
-        return set(drafts)
+            try:
+                (Path.replace if held and path.exists() else rename)(draft, path)  # one wait is enough
+            except PermissionError:
+                if not path.exists():
+                    raise
+                held.append(path)
+        return Placed(set(drafts), held)
 
     def remember(self, record: dict[str, Any]) -> None:
         update_note(self.out, _IDENTITY, lambda: read_note(self.out, _IDENTITY) or uuid4().hex)
-        self.put([(_RECORD, json.dumps(record | {"owner": read_note(self.out, _IDENTITY)}).encode())])
+        content = json.dumps(record | {"owner": read_note(self.out, _IDENTITY)}).encode()
+        self.require_replaced(self.put([(_RECORD, content)]).held)
+
+    def require_replaced(self, held: list[Path]) -> None:
+        if held:
+            more = f" and {len(held) - 1} more" if held[1:] else ""
+            cause = (
+                f"{held[0].relative_to(self.site)}{more} stayed as before, being open in another program or read-only"
+            )
+            raise PermissionError(errno.EACCES, cause)
 
     @property
     def _staging(self) -> Path:

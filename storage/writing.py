@@ -106,10 +106,18 @@ def write_release(out: Path, release: Release, bulletin: str, *, replace_live: b
         write_bytes(staging / MANIFEST, manifest.model_dump_json(indent=2).encode())
         _flush_folder(staging)
         if folder.exists():
-            rename(folder, set_aside)
+            _set_aside(folder, set_aside)
         rename(staging, folder)
         _flush_folder(out)
     return folder
+
+
+def _set_aside(folder: Path, target: Path) -> None:
+    try:
+        rename(folder, target)
+    except PermissionError as error:
+        cause = f"{folder.name} is read-only, or another program has one of its files open. Close that and run again"
+        raise PermissionError(error.errno, cause) from error
 
 
 def write_evaluation(out: Path, scores: pd.DataFrame, schema: pa.DataFrameSchema) -> Path:

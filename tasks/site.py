@@ -85,13 +85,17 @@ def _update(series: SeriesFolder, report: ReportSettings) -> None:
         records = series.other_records() | {series.name: record}
         yield pages.front_page([records[name]["card"] for name in sorted(records)], report.language)
 
-    written = series.put(files())
+    written, held = series.put(files())
     optional = {*series.path.glob(f"{pages.AREAS}/*.html"), *series.path.glob(pages.CAUSES_FILE)}
     for page in () if is_current else optional - written:
-        page.unlink()
+        try:
+            page.unlink()
+        except PermissionError:
+            held.append(page)
     for day in exposed:
         with suppress(FileNotFoundError):
             shutil.rmtree(series.path / str(date.fromisoformat(day)))
+    series.require_replaced(held)
     series.remember(record | {"weeks": weeks, "newest": _stamp(manifests[-1], report)})
 
 

@@ -19,6 +19,7 @@ from nowflow.schemas.release import RELEASE_TABLES, Manifest, Release
 from nowflow.schemas.tables.columns import validate
 from nowflow.schemas.tables.nowcast import DELAY
 from nowflow.storage import reading as store_reading
+from nowflow.storage import writing as store_writing
 from nowflow.storage.layout import list_releases
 from nowflow.storage.reading import read_manifest, read_previous_alerts, read_release, read_table
 from nowflow.storage.writing import open_store, require_same_source, write_release
@@ -179,6 +180,19 @@ def test_a_file_held_open_for_a_moment_only_delays_the_replacement(tmp_path, mon
     publish(tmp_path, "new")
     assert not refusals
     assert mark_seen_by_pandas(tmp_path) == "new"
+
+
+def test_a_release_that_stays_open_is_kept_and_named_with_the_remedy(tmp_path, monkeypatch):
+    def refuse(name):
+        if name == "replace":
+            raise PermissionError(errno.EACCES, "Access is denied")
+
+    publish(tmp_path, "old")
+    monkeypatch.setattr(store_writing, "_RENAME_PAUSES", [0])
+    before_each_change(monkeypatch, refuse)
+    with pytest.raises(PermissionError, match=f"{FOLDER} is .* files open. Close that"):
+        publish(tmp_path, "new")
+    assert (mark_seen_by_pandas(tmp_path), leftovers(tmp_path)) == ("old", [])
 
 
 def test_a_reader_overtaken_between_two_tables_starts_again(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """The static site, from stored releases. `tests/flows/test_processes.py` makes one with `init` and `serve`."""
 
 import errno
+import os
 import re
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
@@ -17,6 +18,7 @@ from nowflow.reports.exports.layouts import flat_table, ibge_code
 from nowflow.schemas.errors import InputError
 from nowflow.schemas.settings import Settings
 from nowflow.schemas.settings.report import ReportSettings
+from nowflow.storage import writing
 from nowflow.storage.reading import read_previous_alerts
 from nowflow.storage.writing import write_release
 from nowflow.tasks import site as site_task
@@ -92,6 +94,29 @@ def test_an_update_that_fails_leaves_every_page_as_it_was(publish, site, monkeyp
 
     publish()
     assert b"Reports up to 2 Jan 2021" in (site / "dengue" / "index.html").read_bytes()
+
+
+def test_a_workbook_left_open_is_named_and_holds_up_no_other_file(publish, site, monkeypatch):
+    workbook, replace_file = site / "dengue" / "latest.xlsx", os.replace
+
+    def as_on_windows(source, target):
+        if target == workbook:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace_file(source, target)
+
+    publish(SECOND)
+    monkeypatch.setattr(writing, "_RENAME_PAUSES", [0])
+    with monkeypatch.context() as patched, workbook.open("rb"):
+        if os.name != "nt":
+            patched.setattr(os, "replace", as_on_windows)
+        with pytest.raises(PermissionError, match=r"latest\.xlsx stayed as before, being open in another program"):
+            publish(THIRD)
+    for page in (site / "index.html", site / "dengue" / "index.html"):
+        assert b"Reports up to 2 Jan 2021" in page.read_bytes()
+    assert workbook.read_bytes() == (site / "dengue" / str(SECOND) / "tables.xlsx").read_bytes()
+
+    publish()
+    assert workbook.read_bytes() == (site / "dengue" / str(THIRD) / "tables.xlsx").read_bytes()
 
 
 def test_hiding_reaches_every_file_also_of_the_weeks_before_it_was_set(publish, site, embedded, monkeypatch):
