@@ -9,6 +9,8 @@ from ..schemas.settings import Settings, load_settings
 from .launch import prefect_server, quick_imports
 
 _SIMULATED_AS_OF = date(2025, 6, 28)
+# The season goes on after that date, which so falls while a new virus is rising beneath a total that is not.
+_SEASON_END = _SIMULATED_AS_OF + timedelta(weeks=5)
 
 
 def demo(out: Path) -> None:
@@ -37,7 +39,7 @@ def _simulated_state(out: Path) -> tuple[Settings, int]:
     """Its settings, and the true count of its last week. The files stay, as an example of a source."""
     from ..models import simulate_line_list
 
-    simulation = simulate_line_list(regions=24, end=_SIMULATED_AS_OF, seed=1, causes=True)
+    simulation = simulate_line_list(regions=24, end=_SEASON_END, seed=1, causes=True)
     cases, regions = out / "simulated-cases.csv", out / "simulated-regions.csv"
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -53,4 +55,5 @@ def _simulated_state(out: Path) -> tuple[Settings, int]:
         simulated=True,
         out=out / "simulated-state",
     )
-    return settings, int((simulation.cases["onset_date"].dt.date > _SIMULATED_AS_OF - timedelta(weeks=1)).sum())
+    onsets = simulation.cases["onset_date"].dt.date
+    return settings, int(onsets.between(_SIMULATED_AS_OF - timedelta(days=6), _SIMULATED_AS_OF).sum())

@@ -17,6 +17,8 @@ def test_the_demo_publishes_a_real_city_and_a_state_labelled_as_simulated(tmp_pa
     assert (city.manifest.inputs[0].name, city.manifest.week_start) == (BELO_HORIZONTE.name, "monday")
     assert (city.manifest.simulated, state.manifest.simulated) == (False, True)
     assert set(state.tables["fatality"].level) == {"region", "district", "total"}
+    causes = state.tables["cause_alerts"].query("level == 'total' and age_group == 'all'")
+    assert causes.cause[causes.growth == "growing"].tolist() == ["sars_cov_2"]
     assert "(simulated data)" in capsys.readouterr().out
 
 
