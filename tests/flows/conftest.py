@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+import sysconfig
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -10,7 +11,7 @@ from datetime import date, datetime
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib import import_module
-from pathlib import Path
+from importlib.metadata import entry_points
 from types import SimpleNamespace
 
 import pandas as pd
@@ -40,6 +41,14 @@ def wait_until(find):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.1)
     return found
+
+
+def command_of(program):
+    """Its launcher, or what that would run, where the installation made none."""
+    if launcher := shutil.which(program, path=sysconfig.get_path("scripts")):
+        return [launcher]
+    (entry,) = entry_points(group="console_scripts", name=program)
+    return [sys.executable, "-P", "-c", f"import sys, {entry.module} as module; sys.exit(module.{entry.attr}())"]
 
 
 class Records:
@@ -88,7 +97,7 @@ def started():
 
     @contextmanager
     def start(log, program, *arguments, **options):
-        command = [Path(sys.executable).with_name(program), *map(str, arguments)]
+        command = [*command_of(program), *map(str, arguments)]
         with log.open("w") as file, psutil.Popen(command, stdout=file, stderr=subprocess.STDOUT, **options) as process:
             try:
                 yield process
