@@ -82,4 +82,4 @@ def replicated(draws: Draws, prior: bool, generator: np.random.Generator) -> np.
             return predictive(jax.random.key(seed), common, series)[OBSERVED]
 
     arguments = draws.program.series(draws.series), draws.hypers, draws.latents, generator.integers(2**31)
-    return draws.program.compiled((replicated, prior, count), simulate, *arguments)
+    return draws.program.compiled(("replicated", prior, count), simulate, *arguments)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .definition import PREDICTOR
-from .program import Local, Program
+from .program import Linear, Local, Program
 
 MAX_ITERATIONS = 80
 # Squared length of the last steps, in posterior standard deviations.
@@ -89,7 +89,7 @@ def fit_laplace(program: Program, sites: tuple[str, ...] = (), shared: bool = Fa
 def _with_results(program: Program, fits: list[Gaussian]) -> list[Gaussian]:
     hypers, latents = np.array([fit.hypers for fit in fits]), np.array([fit.latents for fit in fits])
     for some in program.in_calls(np.arange(len(fits))):
-        results = program.local(some, hypers[some], latents[some]).results
+        results = program.local(some, hypers[some], latents[some], np.zeros((len(some), *program.cells))).results
         for slot, index in enumerate(some):
             own = {name: values[slot] for name, values in results.items()}
             converged = fits[index].converged and all(np.isfinite(values).all() for values in own.values())
@@ -101,12 +101,12 @@ def _step_latents(
     program: Program, state: _State, some: np.ndarray, sites: tuple[str, ...]
 ) -> tuple[_Step, np.ndarray, dict[str, np.ndarray]]:
     start, hypers = state.latents[some], state.hypers[some]
-    here, all_slopes = program.local(some, hypers, start), program.slopes(some, start, sites)
-    slopes, tails = all_slopes[PREDICTOR].reshape(*start.shape, -1), here.tails
-    squares = np.where(np.isnan(state.squares[some]), here.scales**2, state.squares[some])
-    variances = (here.scales**2 + tails * squares) / (1 + tails)
+    here = program.linear(some, hypers, start, sites)
+    slopes, scales, tails = here.slopes[PREDICTOR].reshape(*start.shape, -1), here.scales.astype(float), here.tails
+    squares = np.where(np.isnan(state.squares[some]), scales**2, state.squares[some])
+    variances = (scales**2 + tails * squares) / (1 + tails)
 
-    weighted = slopes * np.sqrt(here.weights, dtype=slopes.dtype)[:, None]
+    weighted = slopes * np.sqrt(here.weights)[:, None]
     precision = (weighted @ weighted.mT).astype(float, copy=False)
     diagonal = np.einsum("bkk->bk", precision)
     # The nudge outweighs rounding, which could otherwise spoil the factorisation.
@@ -117,7 +117,7 @@ def _step_latents(
 
     # The third derivative of the likelihood pulls the mean from the mode, most of all where counts are small.
     pull = -here.weight_slopes * np.log1p(cell_variances / 2)
-    forces = (np.stack([here.score, pull], axis=1, dtype=slopes.dtype) @ slopes.mT).astype(float)
+    forces = (np.stack([here.score, pull], axis=1) @ slopes.mT).astype(float)
     forces[:, 0] -= start / variances
     step, skew = (forces @ root.mT @ root).swapaxes(0, 1)
     change = (step.astype(slopes.dtype)[:, None] @ slopes)[:, 0]
@@ -129,9 +129,13 @@ def _step_latents(
     state.latents[some], state.squares[some] = latents, squares
     is_near = reach < MAX_PREDICTOR_STEP
     remaining = np.vecdot(np.where(is_near[:, None], latents - start, step), forces[:, 0])
-    scores = _hyper_scores(there, squares, root / np.sqrt(variances)[:, None], here.weights * cell_variances)
+    scores = _hyper_scores(here, there, squares, root / np.sqrt(variances)[:, None], here.weights * cell_variances)
     priors = there.prior_score, there.prior_information
-    return _Step(remaining, is_near, *scores, *priors, _log_evidence(there, latents, root), skew), root, all_slopes
+    return (
+        _Step(remaining, is_near, *scores, *priors, _log_evidence(here, there, latents, root), skew),
+        root,
+        here.slopes,
+    )
 
 
 def _inverse_factor(precision: np.ndarray) -> np.ndarray:
@@ -145,26 +149,25 @@ def _line_search(
     hypers: np.ndarray,
     start: np.ndarray,
     variances: np.ndarray,
-    here: Local,
+    here: Linear,
     step: np.ndarray,
 ) -> tuple[np.ndarray, Local]:
     """Halve each series' step until it gains."""
-    before = here.log_likelihood - (start**2 / variances).sum(axis=1) / 2
     for _ in range(MAX_HALVINGS):
         latents = start + step
-        there = program.local(some, hypers, latents)
-        if (gains := there.log_likelihood - (latents**2 / variances).sum(axis=1) / 2 >= before - 1e-3).all():
+        there = program.local(some, hypers, latents, here.predictor)
+        if (gains := there.gain - ((latents**2 - start**2) / variances).sum(axis=1) / 2 >= -1e-3).all():
             break
         step = np.where(gains[:, None], step, step / 2)
     return latents, there
 
 
 def _hyper_scores(
-    at: Local, squares: np.ndarray, whitened_root: np.ndarray, leverage: np.ndarray
+    here: Linear, at: Local, squares: np.ndarray, whitened_root: np.ndarray, leverage: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The slope of the hyperparameters' log marginal likelihood, and their expected information."""
-    ratios, leverage = squares / at.scales**2, np.minimum(leverage, 1)
-    of_scales = (1 + at.tails) * ratios / (1 + at.tails * ratios) - 1
+    ratios, leverage = squares / here.scales**2, np.minimum(leverage, 1)
+    of_scales = (1 + here.tails) * ratios / (1 + here.tails * ratios) - 1
     score = (
         at.hyper_score + (at.scale_slopes @ of_scales[..., None] + at.spread_slopes @ leverage[..., None] / 2)[..., 0]
     )
@@ -175,11 +178,13 @@ def _hyper_scores(
     return score, information + at.zeros_information
 
 
-def _log_evidence(at: Local, latents: np.ndarray, root: np.ndarray) -> np.ndarray:
+def _log_evidence(here: Linear, at: Local, latents: np.ndarray, root: np.ndarray) -> np.ndarray:
     """Up to a constant that priors of one shape share."""
-    squares, heavy = (latents / at.scales) ** 2, at.tails > 0
-    squares = np.where(heavy, (1 + at.tails) / np.where(heavy, at.tails, 1) * np.log1p(at.tails * squares), squares)
-    of_latents = (np.log(np.einsum("bkk->bk", root) / at.scales) - squares / 2).sum(axis=1)
+    squares, heavy = (latents / here.scales) ** 2, here.tails > 0
+    squares = np.where(
+        heavy, (1 + here.tails) / np.where(heavy, here.tails, 1) * np.log1p(here.tails * squares), squares
+    )
+    of_latents = (np.log(np.einsum("bkk->bk", root) / here.scales) - squares / 2).sum(axis=1)
     return at.log_likelihood + at.log_hyper_prior + of_latents
 
 

@@ -30,7 +30,7 @@ def sample_nuts(
     hyper_root = np.linalg.inv(np.linalg.cholesky(fits[0].hyper_information))
     start = fits[0].hypers, hyper_root, np.array([fit.latents for fit in fits]), np.array([fit.root for fit in fits])
     arguments = program.series(np.array(chosen)), start, generator.integers(2**31)
-    what = _chains, length, len(chosen)
+    what = "chains", length, len(chosen)
     hypers, latents, diverging = program.compiled(what, partial(_chains, program.model, length), *arguments)
 
     values = np.concatenate([hypers, latents.reshape(CHAINS, length, -1)], axis=2)

@@ -4,6 +4,7 @@ Only these pieces are compiled. The loop and the linear algebra around them woul
 no faster. Axes: b series or draw, c cell, k latent value, h and g hyperparameter.
 """
 
+import hashlib
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,29 +17,33 @@ from jax import Array
 from numpyro.distributions.discrete import ZeroInflatedProbs
 
 from .definition import PREDICTOR, Model, Trace, run
+from .executables import executable
 
 DRAWS_AT_ONCE = 250
-# The older emitters compile many small kernels in half the time. Threads are left to the callers, who have more work.
-_COMPILER_OPTIONS = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
+_TINY = 1e-15
 
 _MADE: dict[tuple[Any, ...], Any] = {}
 _MAKING: dict[tuple[Any, ...], threading.Lock] = {}
 
 
-class Local(NamedTuple):
-    """The model around some values."""
+class Linear(NamedTuple):
+    """The model around some latent values."""
 
-    results: dict[str, np.ndarray]  # the deterministic sites; the cells' `mean` and `variance`
-    log_likelihood: np.ndarray  # [b]
-    score: np.ndarray  # [b, c]: its slope by each cell's predictor
+    slopes: dict[str, np.ndarray]  # [b, k, ...]: of the predictor and the sites that were asked for
+    predictor: np.ndarray  # [b, ...]
+    score: np.ndarray  # [b, c]: the slope of the log likelihood by each cell's predictor
     weights: np.ndarray  # [b, c]: each cell's expected information about its predictor
     weight_slopes: np.ndarray  # [b, c]
     scales: np.ndarray  # [b, k]: of the latent values' priors
     tails: np.ndarray  # [b, k]: one over their degrees of freedom, so zero for a normal value
+
+
+class Local(NamedTuple):
+    """The model around some hyperparameters."""
+
+    results: dict[str, np.ndarray]  # the deterministic sites; the cells' `mean` and `variance`
+    log_likelihood: np.ndarray  # [b]
+    gain: np.ndarray  # [b]: in that, over an earlier predictor
     scale_slopes: np.ndarray  # [b, h, k]: of the log scales
     spread_slopes: np.ndarray  # [b, h, c]: of the observed cells' log variances
     hyper_score: np.ndarray  # [b, h]: the slope of the log likelihood
@@ -54,16 +59,16 @@ class Program:
     def __init__(
         self, model: Model, common: Any, series: Sequence[Any], at_once: int = 1, single: bool = False
     ) -> None:
-        """With `single`, slopes come in single precision, which halves the cost of a fit whose counts are modest."""
+        """With `single`, the model is linearised in single precision, at half the cost. That suits modest counts."""
         self.model, self.count, self.at_once, self._single = model, len(series), at_once, single
         self._series = jax.tree.map(lambda *leaves: np.array(leaves), *series)
+        self.common = jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else np.float64(leaf), common)
+        self._on_device: dict[bool, list[Any]] = {}
+        leaves, structure = jax.tree.flatten((self.common, self.series(0)))
+        self._key = model, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         with jax.enable_x64(True):
-            # Single numbers are left where they are, since most go unused and moving each costs as much as an array.
-            self.common = jax.tree.map(lambda leaf: jax.device_put(leaf) if np.ndim(leaf) else np.float64(leaf), common)
-            leaves, structure = jax.tree.flatten((self.common, self.series(0)))
-            self._key = model, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), single
-            sizes = self._once((_sizes,), lambda: jax.eval_shape(partial(_sizes, model), self.common, self.series(0)))
-        self.hypers, self.latents = (part.size for part in sizes)
+            found = self._once((_survey,), lambda: _survey(model, self.common, self.series(0)))
+        self.hypers, self.latents, self.cells, self._digest = found
 
     def series(self, index: Any) -> Any:
         return jax.tree.map(lambda leaf: leaf[index], self._series)
@@ -71,12 +76,11 @@ class Program:
     def in_calls(self, chosen: np.ndarray) -> list[np.ndarray]:
         return [chosen[first : first + self.at_once] for first in range(0, len(chosen), self.at_once)]
 
-    def local(self, chosen: np.ndarray, hypers: np.ndarray, latents: np.ndarray) -> Local:
-        return Local(**self._by_series(_local, (), chosen, hypers, latents))
+    def linear(self, chosen: np.ndarray, hypers: np.ndarray, latents: np.ndarray, sites: tuple[str, ...]) -> Linear:
+        return Linear(**self._by_series(_linear, ((PREDICTOR, *sites),), chosen, hypers, latents))
 
-    def slopes(self, chosen: np.ndarray, latents: np.ndarray, sites: tuple[str, ...]) -> dict[str, np.ndarray]:
-        """[b, k, ...]: the derivatives of the predictor and of `sites` by the latent values."""
-        return self._by_series(_slopes, ((PREDICTOR, *sites), self._single), chosen, latents)
+    def local(self, chosen: np.ndarray, hypers: np.ndarray, latents: np.ndarray, earlier: np.ndarray) -> Local:
+        return Local(**self._by_series(_local, (), chosen, hypers, latents, earlier.astype(float)))
 
     def at_draws(self, index: int, hypers: np.ndarray, latents: np.ndarray, *names: str) -> dict[str, np.ndarray]:
         """[draw, ...] for one series: any of its sites, and its cells' `mean`, `variance` and `log_likelihood`."""
@@ -97,13 +101,25 @@ class Program:
         def mapped(*arguments: Any) -> Any:
             return jax.vmap(partial(function, self.model, *options), axes)(*arguments)
 
-        return self.compiled((function, options, len(arguments[-1])), mapped, *arguments)
+        what = function.__name__, options, len(arguments[-1])
+        return self.compiled(what, mapped, *arguments, double=not (self._single and function is _linear))
 
-    def compiled(self, what: tuple[Any, ...], function: Callable[..., Any], *arguments: Any) -> Any:
-        """`function(common, *arguments)`, compiled once for this model, these shapes and `what` it does."""
-        with jax.enable_x64(True):
-            call = self._once(what, lambda: _compile(jax.jit(function).lower(self.common, *arguments)))
-            return jax.tree.map(np.asarray, call(self.common, *arguments))
+    def compiled(self, what: tuple[Any, ...], function: Callable[..., Any], *given: Any, double: bool = True) -> Any:
+        """`function(common, *given)`, compiled once for this model, these shapes and the words for `what` it does."""
+
+        def of_leaves(*leaves: Any) -> Any:
+            return function(*jax.tree.structure((self.common, *given)).unflatten(leaves))
+
+        def make() -> Any:
+            return executable(f"{what}{double}{self._digest}", of_leaves, *leaves)
+
+        with jax.enable_x64(double):
+            if double not in self._on_device:
+                # Single numbers are left where they are, since most go unused and each costs as much as an array.
+                common = _leaves(self.common, double)
+                self._on_device[double] = [jax.device_put(leaf) if leaf.ndim else leaf for leaf in common]
+            leaves = self._on_device[double] + _leaves(given, double)
+            return jax.tree.map(np.asarray, self._once((*what, double), make)(*leaves))
 
     def _once(self, what: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         """Threads that need the same thing wait for the first, instead of each compiling it."""
@@ -114,24 +130,45 @@ class Program:
         return _MADE[key]
 
 
-def _compile(lowered: Any) -> Any:
-    try:
-        return lowered.compile(_COMPILER_OPTIONS)
-    except jax.errors.JaxRuntimeError:  # a JAX that no longer has one of the options
-        return lowered.compile()
+def _leaves(tree: Any, double: bool) -> list[Any]:
+    """JAX would narrow them itself, but mixes up an array that two threads use in different precisions."""
+    leaves = jax.tree.leaves(tree)
+    return leaves if double else [one.astype(f"{one.dtype.kind}4") if one.itemsize == 8 else one for one in leaves]
 
 
-def _sizes(model: Model, common: Any, series: Any) -> tuple[Array, Array]:
-    at = run(model, common, series)
-    return at.hypers, at.of_latents(lambda prior: prior.scale)
+def _survey(model: Model, common: Any, series: Any) -> tuple[int, int, tuple[int, ...], str]:
+    """The numbers of hyperparameters and latent values, the cells' shape, and a digest of all that the model computes.
+
+    The digest comes from running the function, so it follows any edit, also of a constant or a helper.
+    """
+
+    def everything(common: Any, series: Any) -> Any:
+        at = run(model, common, series)
+        scales, densities = at.of_latents(lambda prior: prior.scale), (at.log_hyper_prior, at.log_density())
+        return at.hypers, scales, at.sites, _moments(at), densities
+
+    lowered = jax.jit(everything, keep_unused=True).lower(common, series)
+    hypers, latents, sites, *_ = lowered.out_info
+    return hypers.size, latents.size, sites[PREDICTOR].shape, hashlib.sha256(lowered.as_text().encode()).hexdigest()
 
 
-def _slopes(model: Model, sites: tuple[str, ...], single: bool, common: Any, series: Any, latents: Array) -> Any:
+def _linear(model: Model, sites: tuple[str, ...], common: Any, series: Any, hypers: Array, latents: Array) -> Any:
     def values(latents: Array) -> dict[str, Array]:
-        at = run(model, common, series, None, latents)
-        return {name: at.sites[name].astype(jnp.float32 if single else float) for name in sites}
+        there = run(model, common, series, hypers, latents)
+        return {name: there.sites[name] for name in sites}
 
-    return jax.vmap(lambda unit: jax.jvp(values, (latents,), (unit,))[1])(jnp.eye(len(latents)))
+    at = run(model, common, series, hypers, latents)
+    predictor, ones = at.sites[PREDICTOR], jnp.ones_like(at.sites[PREDICTOR])
+    weights, weight_slopes = jax.jvp(partial(_weights, at), (predictor,), (ones,))
+    return {
+        "slopes": jax.vmap(lambda unit: jax.jvp(values, (latents,), (unit,))[1])(jnp.eye(len(latents))),
+        "predictor": predictor,
+        "score": jax.jvp(at.log_likelihood, (predictor,), (ones,))[1].ravel(),
+        "weights": weights.ravel(),
+        "weight_slopes": weight_slopes.ravel(),
+        "scales": at.of_latents(lambda prior: prior.scale),
+        "tails": 1 / at.of_latents(lambda prior: getattr(prior, "df", np.inf)),
+    }
 
 
 def _named(model: Model, names: tuple[str, ...], common: Any, series: Any, hypers: Array, latents: Array) -> Any:
@@ -145,16 +182,15 @@ def _moments(at: Trace) -> dict[str, Array]:
     return {"mean": family.mean, "variance": family.variance}
 
 
-def _local(model: Model, common: Any, series: Any, hypers: Array, latents: Array) -> dict[str, Any]:
+def _local(model: Model, common: Any, series: Any, hypers: Array, latents: Array, earlier: Array) -> dict[str, Any]:
     at = run(model, common, series, hypers, latents)
-    predictor, ones = at.sites[PREDICTOR], jnp.ones_like(at.sites[PREDICTOR])
-    cells, score = jax.jvp(at.log_likelihood, (predictor,), (ones,))
-    weights, weight_slopes = jax.jvp(partial(_weights, at), (predictor,), (ones,))
+    predictor = at.sites[PREDICTOR]
+    cells = at.log_likelihood(predictor)
 
     def given(hypers: Array) -> tuple[Array, ...]:
         there = run(model, common, series, hypers, latents)
         counts, gate = _without_extra_zeros(there, predictor)
-        spreads = jnp.where(at.mask, jnp.log(counts.variance + 1e-100), 0.0)
+        spreads = jnp.where(at.mask, jnp.log(counts.variance + _TINY), 0.0)
         # On this scale, every observed cell tells as much of a share as of a mean with a variance of one.
         zeros = jnp.zeros(0) if gate is None else 2 * jnp.arcsin(jnp.sqrt(gate)) * at.mask
         log_scales = jnp.log(there.of_latents(lambda prior: prior.scale))
@@ -169,13 +205,9 @@ def _local(model: Model, common: Any, series: Any, hypers: Array, latents: Array
     return {
         "results": {name: at.sites[name] for name in at.results} | _moments(at),
         "log_likelihood": cells.sum(),
-        "score": score.ravel(),
-        "weights": weights.ravel(),
-        "weight_slopes": weight_slopes.ravel(),
-        "scales": at.of_latents(lambda prior: prior.scale),
-        "tails": 1 / at.of_latents(lambda prior: getattr(prior, "df", np.inf)),
+        "gain": (cells - at.log_likelihood(earlier)).sum(),
         "scale_slopes": of_scales,
-        "spread_slopes": of_spreads,
+        "spread_slopes": of_spreads.astype(jnp.float32),
         "hyper_score": hyper_score,
         "zeros_information": of_zeros @ of_zeros.T,
         "log_hyper_prior": at.log_hyper_prior,
@@ -193,7 +225,7 @@ def _without_extra_zeros(at: Trace, predictor: Array) -> tuple[Any, Array | None
 def _weights(at: Trace, predictor: Array) -> Array:
     _, slope = jax.jvp(lambda eta: _without_extra_zeros(at, eta)[0].mean, (predictor,), (jnp.ones_like(predictor),))
     counts, gate = _without_extra_zeros(at, predictor)
-    weights = jnp.where(at.mask, slope**2 / (counts.variance + 1e-100), 0.0)
+    weights = jnp.where(at.mask, slope**2 / (counts.variance + _TINY), 0.0)
     if gate is None:
         return weights
     is_extra = gate / (gate + (1 - gate) * jnp.exp(counts.log_prob(0.0))) * (at.values == 0)

@@ -1,40 +1,10 @@
-import os
 import sys
-from pathlib import Path
-from types import SimpleNamespace
 
-import jax
 import pytest
 
 from nowflow.models import fatality_risk, nowcast, simulate_line_list
 from nowflow.models.inference import runtime
 from nowflow.schemas.errors import InputError
-
-
-@pytest.fixture
-def config(tmp_path, monkeypatch):
-    """JAX's own options hold for the whole process, so the test gets a copy."""
-    options = {"jax_compilation_cache_dir": None}
-    monkeypatch.setattr(runtime, "user_cache_path", lambda *_, **__: tmp_path)
-    return SimpleNamespace(values=options, update=options.__setitem__)
-
-
-def test_compiled_models_are_kept_until_they_are_old(config, tmp_path):
-    (tmp_path / "jax").mkdir()
-    for name in ("new", "old"):
-        (tmp_path / "jax" / name).touch()
-    os.utime(tmp_path / "jax" / "old", (0, 0))
-
-    runtime.keep_compiled_models(config)
-
-    assert [entry.name for entry in Path(config.values["jax_compilation_cache_dir"]).iterdir()] == ["new"]
-    assert config.values.keys() <= jax.config.values.keys()
-
-
-def test_a_users_own_cache_is_left_alone(config):
-    config.values["jax_compilation_cache_dir"] = "mine"
-    runtime.keep_compiled_models(config)
-    assert config.values["jax_compilation_cache_dir"] == "mine"
 
 
 @pytest.mark.parametrize("error", [RuntimeError("jaxlib was built using AVX."), ImportError("DLL load failed.")])
