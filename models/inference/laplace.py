@@ -58,6 +58,7 @@ class _Step(NamedTuple):
 
 def fit_laplace(program: Program, sites: tuple[str, ...] = (), shared: bool = False) -> list[Gaussian]:
     """Each series stops at its own convergence and affects no other, unless they have `shared` hyperparameters."""
+    program.compile(sites)
     count, fits = program.count, {}
     latents, hypers = np.zeros((count, program.latents)), np.zeros((count, program.hypers))
     state, active = _State(latents, latents * np.nan, hypers, hypers.copy(), np.ones(count)), np.arange(count)

@@ -7,6 +7,7 @@ no faster. Axes: b series or draw, c cell, k latent value, h and g hyperparamete
 import hashlib
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -62,13 +63,24 @@ class Program:
         """With `single`, the model is linearised in single precision, at half the cost. That suits modest counts."""
         self.model, self.count, self.at_once, self._single = model, len(series), at_once, single
         self._series = jax.tree.map(lambda *leaves: np.array(leaves), *series)
-        self.common = jax.tree.map(lambda leaf: leaf if np.ndim(leaf) else np.float64(leaf), common)
-        self._on_device: dict[bool, list[Any]] = {}
-        leaves, structure = jax.tree.flatten((self.common, self.series(0)))
-        self._key = model, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
         with jax.enable_x64(True):
+            # Single numbers are left where they are, since most go unused and moving each costs as much as an array.
+            self.common = jax.tree.map(lambda leaf: jax.device_put(leaf) if np.ndim(leaf) else np.float64(leaf), common)
+            leaves, structure = jax.tree.flatten((self.common, self.series(0)))
+            self._key = model, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
             found = self._once((_survey,), lambda: _survey(model, self.common, self.series(0)))
         self.hypers, self.latents, self.cells, self._digest = found
+
+    def compile(self, sites: tuple[str, ...]) -> None:
+        """Both of the solver's functions at once, since the compiler leaves the interpreter free."""
+
+        def both() -> None:
+            at = np.zeros(1, int), np.zeros((1, self.hypers)), np.zeros((1, self.latents))
+            with ThreadPoolExecutor(1) as other:
+                other.submit(self.linear, *at, sites)
+                self.local(*at, np.zeros((1, *self.cells)))
+
+        self._once((sites, self.at_once, self._single), both)
 
     def series(self, index: Any) -> Any:
         return jax.tree.map(lambda leaf: leaf[index], self._series)
@@ -77,7 +89,7 @@ class Program:
         return [chosen[first : first + self.at_once] for first in range(0, len(chosen), self.at_once)]
 
     def linear(self, chosen: np.ndarray, hypers: np.ndarray, latents: np.ndarray, sites: tuple[str, ...]) -> Linear:
-        return Linear(**self._by_series(_linear, ((PREDICTOR, *sites),), chosen, hypers, latents))
+        return Linear(**self._by_series(_linear, ((PREDICTOR, *sites), self._single), chosen, hypers, latents))
 
     def local(self, chosen: np.ndarray, hypers: np.ndarray, latents: np.ndarray, earlier: np.ndarray) -> Local:
         return Local(**self._by_series(_local, (), chosen, hypers, latents, earlier.astype(float)))
@@ -102,24 +114,20 @@ class Program:
             return jax.vmap(partial(function, self.model, *options), axes)(*arguments)
 
         what = function.__name__, options, len(arguments[-1])
-        return self.compiled(what, mapped, *arguments, double=not (self._single and function is _linear))
+        return self.compiled(what, mapped, *arguments)
 
-    def compiled(self, what: tuple[Any, ...], function: Callable[..., Any], *given: Any, double: bool = True) -> Any:
+    def compiled(self, what: tuple[Any, ...], function: Callable[..., Any], *given: Any) -> Any:
         """`function(common, *given)`, compiled once for this model, these shapes and the words for `what` it does."""
 
         def of_leaves(*leaves: Any) -> Any:
             return function(*jax.tree.structure((self.common, *given)).unflatten(leaves))
 
         def make() -> Any:
-            return executable(f"{what}{double}{self._digest}", of_leaves, *leaves)
+            return executable(f"{what}{self._digest}", of_leaves, *leaves)
 
-        with jax.enable_x64(double):
-            if double not in self._on_device:
-                # Single numbers are left where they are, since most go unused and each costs as much as an array.
-                common = _leaves(self.common, double)
-                self._on_device[double] = [jax.device_put(leaf) if leaf.ndim else leaf for leaf in common]
-            leaves = self._on_device[double] + _leaves(given, double)
-            return jax.tree.map(np.asarray, self._once((*what, double), make)(*leaves))
+        leaves = jax.tree.leaves((self.common, *given))
+        with jax.enable_x64(True):
+            return jax.tree.map(np.asarray, self._once(what, make)(*leaves))
 
     def _once(self, what: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         """Threads that need the same thing wait for the first, instead of each compiling it."""
@@ -128,12 +136,6 @@ class Program:
             if key not in _MADE:
                 _MADE[key] = make()
         return _MADE[key]
-
-
-def _leaves(tree: Any, double: bool) -> list[Any]:
-    """JAX would narrow them itself, but mixes up an array that two threads use in different precisions."""
-    leaves = jax.tree.leaves(tree)
-    return leaves if double else [one.astype(f"{one.dtype.kind}4") if one.itemsize == 8 else one for one in leaves]
 
 
 def _survey(model: Model, common: Any, series: Any) -> tuple[int, int, tuple[int, ...], str]:
@@ -152,7 +154,13 @@ def _survey(model: Model, common: Any, series: Any) -> tuple[int, int, tuple[int
     return hypers.size, latents.size, sites[PREDICTOR].shape, hashlib.sha256(lowered.as_text().encode()).hexdigest()
 
 
-def _linear(model: Model, sites: tuple[str, ...], common: Any, series: Any, hypers: Array, latents: Array) -> Any:
+def _linear(model: Model, sites: tuple[str, ...], single: bool, *arguments: Any) -> Any:
+    def narrowed(tree: Any) -> Any:
+        """By hand: JAX mixes up a constant that has been traced both with and without its 64-bit mode."""
+        return jax.tree.map(lambda leaf: leaf.astype("float32") if single and leaf.dtype == float else leaf, tree)
+
+    common, series, hypers, latents = narrowed(arguments)
+
     def values(latents: Array) -> dict[str, Array]:
         there = run(model, common, series, hypers, latents)
         return {name: there.sites[name] for name in sites}
@@ -160,8 +168,9 @@ def _linear(model: Model, sites: tuple[str, ...], common: Any, series: Any, hype
     at = run(model, common, series, hypers, latents)
     predictor, ones = at.sites[PREDICTOR], jnp.ones_like(at.sites[PREDICTOR])
     weights, weight_slopes = jax.jvp(partial(_weights, at), (predictor,), (ones,))
-    return {
-        "slopes": jax.vmap(lambda unit: jax.jvp(values, (latents,), (unit,))[1])(jnp.eye(len(latents))),
+    units = jnp.eye(len(latents), dtype=latents.dtype)
+    found = {
+        "slopes": jax.vmap(lambda unit: jax.jvp(values, (latents,), (unit,))[1])(units),
         "predictor": predictor,
         "score": jax.jvp(at.log_likelihood, (predictor,), (ones,))[1].ravel(),
         "weights": weights.ravel(),
@@ -169,6 +178,7 @@ def _linear(model: Model, sites: tuple[str, ...], common: Any, series: Any, hype
         "scales": at.of_latents(lambda prior: prior.scale),
         "tails": 1 / at.of_latents(lambda prior: getattr(prior, "df", np.inf)),
     }
+    return narrowed(found)
 
 
 def _named(model: Model, names: tuple[str, ...], common: Any, series: Any, hypers: Array, latents: Array) -> Any:
