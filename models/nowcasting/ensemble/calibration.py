@@ -17,7 +17,7 @@ WEIGHTS = np.linspace(0, 1, 6)
 WIDTHS = np.geomspace(0.35, 2.8, 13)
 # Errors have heavier tails than a fit supposes, for what no fit foresees.
 DEGREES_OF_FREEDOM = 20
-LADDER_PRIOR = 0.0, 0.15
+LADDER_PRIOR = 0.25, 0.2
 SEASONAL_PRIOR_SD = 0.25
 WIDTH_LOG_SD = 0.3
 MOST_STRETCH = 1.5

@@ -11,6 +11,8 @@ import numpy as np
 YEAR_WEEKS = 52.1775
 YEARS = 10
 HORIZONS = 4
+# The share of the other years' growth that is expected to come true, until this source has shown how much does.
+USUAL_TRUST = 0.6
 SMOOTHING_WEEKS = 1.5
 MEMORY_WEEKS = 400
 # An analogue is a past week like the present in level, in growth and in its time of year.
@@ -43,15 +45,17 @@ class Seasons:
 
     @cached_property
     def trust(self) -> float:
-        """How much of the usual growth has come true, in tenths. Waves that keep no calendar earn none."""
+        """How much of the usual growth has come true, in tenths. Waves that keep no calendar lose it."""
         growth = np.diff(self._smooth, prepend=np.nan)
         known = np.isfinite(growth) & (self.years > 0)
         if not known.any():
-            return 0.0
+            return min(USUAL_TRUST, self.most_trust) if self.years.any() else 0.0
         usual, growth = self._usual_growth[known], growth[known]
         # Neighbouring weeks say much the same, and one or two years can agree by chance.
         doubt = np.mean(growth**2) * 40 + 1e-9
-        return round(float(np.clip(usual @ growth / (usual @ usual + doubt), 0, self.most_trust)), 1)
+        return round(
+            float(np.clip((usual @ growth + USUAL_TRUST * doubt) / (usual @ usual + doubt), 0, self.most_trust)), 1
+        )
 
     @cached_property
     def curve(self) -> np.ndarray:

@@ -24,6 +24,10 @@ from .priors import DEPARTURES, OWN_COURSE, OWN_COURSE_ODDS
 # The cases that a series with none is expected to have had: the mean under Jeffreys' prior.
 EMPTY_SERIES_CASES = 0.5
 RECENT_DAYS = 28
+# The pooled fit has seen a place's data twice, in its parent too, which is worth about this much log evidence.
+SEEN_TWICE = 4.0
+# Neither fit is the truth, so their evidence counts for this share only, and for at most these log odds.
+EVIDENCE_COUNTS, MOST_LOG_ODDS = 0.1, 1.5
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ def _fit_views(batch: RequestBatch, series: dict[int, tuple[Form, Request]]) -> 
         posteriors[at] = _mixed(posteriors[at], own, chance, series[at][1], "course")
     tops = {at: one for at, one in series.items() if at not in below}
     for at, own in posteriors_of(total_priors(grid), tops | large, settings).items():
-        posteriors[at] = _halfway(posteriors[at], own) if at in large else own
+        posteriors[at] = _between(posteriors[at], own) if at in large else own
     return posteriors
 
 
@@ -102,12 +106,14 @@ def _mixed(usual: Posterior, other: Posterior, chance: float, request: Request, 
     )
 
 
-def _halfway(pooled: Posterior, alone: Posterior) -> Posterior:
-    """Draw by draw, on the log scale. The two err in opposite ways, so their middle beats either."""
+def _between(pooled: Posterior, alone: Posterior) -> Posterior:
+    """Draw by draw, on the log scale. The two err in opposite ways, so a point between them beats either."""
     if not (pooled.diagnostics["converged"] and alone.diagnostics["converged"]):
         return pooled if pooled.diagnostics["converged"] else alone
-    to_come, variance, mean = (np.sqrt(one * other) for one, other in zip(pooled[:3], alone[:3], strict=True))
-    offsets = Offsets(*((one + other) / 2 for one, other in zip(pooled.offsets, alone.offsets, strict=True)))
+    log_odds = EVIDENCE_COUNTS * (alone.log_evidence - pooled.log_evidence + SEEN_TWICE)
+    share = float(expit(np.clip(log_odds, -MOST_LOG_ODDS, MOST_LOG_ODDS)))
+    to_come, variance, mean = (one ** (1 - share) * own**share for one, own in zip(pooled[:3], alone[:3], strict=True))
+    offsets = Offsets(*(one + share * (own - one) for one, own in zip(pooled.offsets, alone.offsets, strict=True)))
     return pooled._replace(mean_to_come=to_come, variance_to_come=variance, mean=mean, offsets=offsets)
 
 

@@ -21,6 +21,9 @@ CHANCE_BELOW_A_STALL = 0.2
 SILENT_SHARE = 0.05
 # The reports of a drop that chance gives once in ten to this power are as likely to be waiting as not.
 EVEN_ODDS = 10.0
+# Where reports go on coming at a lower rate, a change in who is counted is as likely as a backlog.
+WHILE_SOME_COME = 0.5
+LOST_ROWS_RETURN = 0.9
 # Reports are prompt in the first delays, which hold this share of a place's cases.
 PROMPT_SHARE = 0.3
 # How much a week's reports vary beyond chance, as a relative variance, before a place's own weeks say otherwise.
@@ -57,7 +60,7 @@ def stalls_of(grid: Grid, cells: np.ndarray, chance: float | np.ndarray = CHANCE
         usual = volume[:, :-span][:, -HABIT_WEEKS:].mean(axis=1)
         silent |= stalled & (volume[:, -1] <= SILENT_SHARE * usual)
     surprise = -np.log10(least + 1e-12)
-    return Stalls(weeks, silent, surprise / (surprise + EVEN_ODDS))
+    return Stalls(weeks, silent, surprise / (surprise + EVEN_ODDS) * np.where(silent, 1, WHILE_SOME_COME))
 
 
 def stalls_by_place(grid: Grid, hierarchy: Hierarchy, cells: np.ndarray, lost_weeks: np.ndarray) -> Stalls:
@@ -70,7 +73,7 @@ def stalls_by_place(grid: Grid, hierarchy: Hierarchy, cells: np.ndarray, lost_we
         chance = np.where(depth * stalls.weeks[hierarchy.parent[tier]], CHANCE_BELOW_A_STALL, CHANCE)
         stalls.weeks[tier], stalls.silent[tier], stalls.waiting[tier] = stalls_of(grid, cells[tier], chance)
     stalls.weeks[hierarchy.leaves] = np.maximum(stalls.weeks[hierarchy.leaves], lost_weeks.clip(max=LONGEST_WEEKS))
-    stalls.waiting[hierarchy.leaves[lost_weeks > 0]] = 0.9
+    stalls.waiting[hierarchy.leaves[lost_weeks > 0]] = LOST_ROWS_RETURN
     return stalls
 
 

@@ -150,7 +150,7 @@ def test_steady_towns_follow_neither_the_rise_nor_the_fall_of_their_city(steady,
     city = steady(daily=300 * np.exp(change * np.arange(-174, 36).clip(min=0) / 7), weeks=30, region="city")
     towns = [steady(daily=9, weeks=30, region=f"t{seed}", seed=seed) for seed in range(1, 11)]
     result = nowcast(pd.concat([city, *towns]), AS_OF)
-    assert np.mean([rows(result, f"t{seed}")["median"][0] for seed in range(1, 11)]) == pytest.approx(63, rel=0.25)
+    assert np.mean([rows(result, f"t{seed}")["median"][0] for seed in range(1, 11)]) == pytest.approx(63, rel=0.2)
     assert all(rows(result, f"t{seed}").q025[0] < 63 < rows(result, f"t{seed}").q975[0] for seed in range(1, 11))
     assert not result.alerts[result.alerts.region.str.fullmatch(r"t\d+")].growing.any()
 
