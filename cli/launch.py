@@ -5,11 +5,13 @@ import logging
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from ..deployments.server import Server, server_for_one_command
+from ..schemas.errors import InputError
 from ..schemas.settings import Settings
 
 _FLOWS = {"run": "weekly_flow", "backfill": "backfill_flow", "evaluate": "evaluation_flow"}
@@ -24,9 +26,42 @@ def run_flow(command: str, settings: Settings) -> None:
         with quick_imports():
             flows = import_module("..flows", __package__)
             if command != "evaluate":
-                import_module("great_expectations")  # or the gate would, when it got there
+                _load_great_expectations()  # or the gate would, when it got there
+                _load_models(settings)
         server.wait_until_ready()
         getattr(flows, _FLOWS[command])(settings)
+
+
+class _Postponed(ModuleType):
+    """Stands for a module until something in it is used."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(import_module(self.__name__), name)
+
+
+def _load_great_expectations() -> None:
+    """A third of its time would go on charts and statistical tests that the gate never uses."""
+    postponed = {name: _Postponed(name) for name in ("altair", "scipy.stats") if name not in sys.modules}
+    sys.modules.update(postponed)
+    try:
+        import_module("great_expectations")
+    finally:
+        for name, module in postponed.items():
+            if sys.modules.get(name) is module:
+                del sys.modules[name]
+
+
+def _load_models(settings: Settings) -> None:
+    from ..models.inference.runtime import load_jax
+
+    if settings.model != "chain_ladder":
+        with suppress(InputError):  # the first fit says it again, within the run
+            load_jax()
+            import_module("numpyro")
 
 
 def _require_local_files(settings: Settings) -> None:
