@@ -23,6 +23,8 @@ from .priors import DEPARTURES, OWN_COURSE, OWN_COURSE_ODDS
 
 # The cases that a series with none is expected to have had: the mean under Jeffreys' prior.
 EMPTY_SERIES_CASES = 0.5
+# A stratum with fewer cases a week shows only its share of its place's, which may since have moved by this factor.
+FEW_WEEKLY_CASES, SHARE_DRIFT = 2.0, 0.4
 RECENT_DAYS = 28
 # The pooled fit has seen a place's data twice, in its parent too, which is worth about this much log evidence.
 SEEN_TWICE = 4.0
@@ -41,7 +43,7 @@ class RequestBatch:
 def fit_series(batch: RequestBatch) -> list[SeriesFit]:
     grid, requests = batch.grid, batch.requests
     forms = forms_of(grid, requests)
-    series = {at: (forms[at], one) for at, one in enumerate(requests) if (one.cells * grid.fitted).any()}
+    series = {at: (forms[at], one) for at, one in enumerate(requests) if _needs_a_fit(batch, forms[at], one)}
     posteriors = _fit_views(batch, series)
     stalled = {at: (form.during(one.stalled_weeks), one) for at, (form, one) in series.items() if one.stalled_weeks}
     for at, waiting in _fit_views(batch, stalled).items():
@@ -53,7 +55,7 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
     for at, request in enumerate(requests):
         generator = generator_for(*request.identity, "fit")
         if (drawn := posteriors.pop(at, None)) is None:
-            fits.append(_without_cases(batch, request, generator))
+            fits.append(_as_a_share(batch, request, generator))
             continue
         rates = checked_rates(grid, request.cells, drawn.diagnostics["converged"], drawn[:2], generator)
         if isinstance(rates, str):
@@ -63,6 +65,11 @@ def fit_series(batch: RequestBatch) -> list[SeriesFit]:
             rates = np.tile(rates, math.ceil(batch.settings.draws / rates.shape[1]))[:, : batch.settings.draws]
             fits.append(SeriesFit(status, rates, drawn.mean, drawn.diagnostics, drawn.offsets, forms[at].disruption))
     return fits
+
+
+def _needs_a_fit(batch: RequestBatch, form: Form, request: Request) -> bool:
+    is_stratum = batch.alone is None and request.mean_above is not None
+    return form.weekly_cases > FEW_WEEKLY_CASES * is_stratum
 
 
 def _fit_views(batch: RequestBatch, series: dict[int, tuple[Form, Request]]) -> dict[int, Posterior]:
@@ -125,12 +132,14 @@ def _fallback(batch: RequestBatch, request: Request, generator: np.random.Genera
     return fit if request.mean_above is None else replace(fit, offsets=request.expected)
 
 
-def _without_cases(batch: RequestBatch, request: Request, generator: np.random.Generator) -> SeriesFit:
-    """With no case to depart by, a series is a small multiple of the one above, whose posterior is a gamma."""
+def _as_a_share(batch: RequestBatch, request: Request, generator: np.random.Generator) -> SeriesFit:
+    """With too few cases to depart by, a series is a multiple of the one above, whose posterior is a gamma."""
     grid = batch.grid
     if request.mean_above is None:
         return _fallback(batch, request, generator, {"note": "no case in the window"})
     per_case = request.mean_above / ((request.mean_above * grid.fitted).sum() + 1e-9)
     to_come = (per_case * grid.pending).sum(axis=1)[-grid.open_rows :, None]
-    rates = to_come * generator.standard_gamma(EMPTY_SERIES_CASES, batch.settings.draws)
-    return SeriesFit("pooled", rates.astype(np.float32), EMPTY_SERIES_CASES * per_case, offsets=request.expected)
+    cases = float((request.cells * grid.fitted).sum().clip(min=0)) + EMPTY_SERIES_CASES
+    shape = 1 / (1 / cases + SHARE_DRIFT**2)
+    rates = (to_come * cases / shape).astype(np.float32) * generator.standard_gamma(shape, batch.settings.draws, "f")
+    return SeriesFit("pooled", rates, cases * per_case, offsets=request.expected)
