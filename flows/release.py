@@ -79,7 +79,7 @@ def _estimate(
                 nowcast = fit_causes(nowcast, triangles, checked, settings.out)
             del triangles
         with stage.timing("signals"):
-            counts = find_signals(nowcast, save_draws=settings.save_draws)
+            counts = find_signals(nowcast, save_draws=settings.save_draws, hides_counts=settings.hide_below is not None)
             unreported = None if risk.missing_because else unreported_cases(nowcast)
             del nowcast
     with stage.timing("fatality"):

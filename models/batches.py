@@ -49,3 +49,11 @@ def seed_for(*identity: object) -> int:
 
 def generator_for(*identity: object) -> np.random.Generator:
     return np.random.default_rng(seed_for(*identity))
+
+
+def sparse_poisson(rates: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """Exact, and quicker where most counts are zero: those whose first event would come too late."""
+    left = (rates - generator.standard_exponential(rates.shape, np.float32)).ravel()
+    counts, some = np.zeros(len(left), np.int64), np.flatnonzero(left > 0)
+    counts[some] = 1 + generator.poisson(left[some])
+    return counts.reshape(rates.shape)

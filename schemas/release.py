@@ -1,6 +1,6 @@
 """A release as it is held in memory: its manifest and its tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from .record import TrackRecord
 from .settings.gate import Check
 from .tables.causes import CAUSE_ALERTS, CAUSES
 from .tables.fatality import FATALITY
+from .tables.long_table import LongTable
 from .tables.nowcast import DELAY, DIAGNOSTICS, DRAWS, NOWCAST, PLACES, TREND, TRIANGLE, YEAR_TO_DATE
 from .tables.signals import ALERTS, RT, THRESHOLDS
 
@@ -128,3 +129,5 @@ class Release:
 
     manifest: Manifest
     tables: dict[str, pd.DataFrame]
+    # Until it is written: the whole of each table of which `tables` has only the rows that reports show.
+    unabridged: dict[str, LongTable] = field(default_factory=dict)

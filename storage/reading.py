@@ -47,6 +47,18 @@ def read_release(out: Path | str, as_of: date | str | None = None, tables: Seque
     return _read_whole(Path(out), _choose(Path(out), as_of), read)
 
 
+def read_for_the_gate(out: Path, as_of: date) -> Release:
+    """Only the counts that the next extract is compared with."""
+    all_ages = ("age_group", "==", ALL_AGES)
+    wanted = {"nowcast": [all_ages], "triangle": [all_ages, ("level", "==", TOTAL)]}
+
+    def read(folder: Path, manifest: Manifest) -> Release:
+        names = [name for name in manifest.tables if name in wanted]
+        return Release(manifest, {name: _read_parquet(folder, name, wanted[name]) for name in names})
+
+    return _read_whole(out, as_of, read)
+
+
 def read_table(
     out: Path | str,
     name: str = "nowcast",

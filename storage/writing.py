@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
@@ -32,6 +32,7 @@ from .reading import DamagedReleaseError, read_manifest
 
 _SCRATCH_PREFIX = "scratch-"
 LOCK_SECONDS = 600
+_ROWS_AT_A_TIME = 250_000
 _UNWRITABLE = {errno.EEXIST, errno.ENOTDIR, errno.EACCES, errno.EPERM, errno.EROFS}
 _RENAME_PAUSES = (0.1, 0.3, 1.0, 3.0)
 
@@ -101,7 +102,8 @@ def write_release(out: Path, release: Release, bulletin: str, *, replace_live: b
         staging = _scratch_path(out)
         staging.mkdir()
         for name, frame in release.tables.items():
-            _write_table(staging / f"{name}.parquet", frame, RELEASE_TABLES[name])
+            parts = release.unabridged[name].parts() if name in release.unabridged else _in_parts(frame)
+            _write_table(staging / f"{name}.parquet", parts, RELEASE_TABLES[name])
         write_bytes(staging / BULLETIN, bulletin.encode())
         write_bytes(staging / MANIFEST, manifest.model_dump_json(indent=2).encode())
         _flush_folder(staging)
@@ -126,7 +128,7 @@ def write_evaluation(out: Path, scores: pd.DataFrame, schema: pa.DataFrameSchema
     with _locked(out):
         staging = _scratch_path(out)
         staging.mkdir()
-        _write_table(staging / path.name, scores, schema)
+        _write_table(staging / path.name, _in_parts(scores), schema)
         path.parent.mkdir(exist_ok=True)
         rename(staging / path.name, path)
     return path
@@ -186,10 +188,16 @@ def rename(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def _write_table(path: Path, frame: pd.DataFrame, schema: pa.DataFrameSchema) -> None:
-    table = pyarrow.Table.from_pandas(frame[list(schema.columns)], preserve_index=False)
-    sink = pyarrow.BufferOutputStream()
-    pq.write_table(table.replace_schema_metadata().cast(arrow_schema(schema)), sink)
+def _in_parts(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    return (frame.iloc[first : first + _ROWS_AT_A_TIME] for first in range(0, len(frame) or 1, _ROWS_AT_A_TIME))
+
+
+def _write_table(path: Path, parts: Iterable[pd.DataFrame], schema: pa.DataFrameSchema) -> None:
+    sink, declared = pyarrow.BufferOutputStream(), arrow_schema(schema)
+    with pq.ParquetWriter(sink, declared) as writer:
+        for part in parts:
+            table = pyarrow.Table.from_pandas(part[list(schema.columns)], preserve_index=False)
+            writer.write_table(table.replace_schema_metadata().cast(declared))
     write_bytes(path, memoryview(sink.getvalue()))
 
 

@@ -12,7 +12,7 @@ from ..schemas.release import QualityResult, Release
 from ..schemas.settings.gate import GateSettings
 from ..sources.notices import notice
 from ..storage.layout import list_releases
-from ..storage.reading import DamagedReleaseError, read_release
+from ..storage.reading import DamagedReleaseError, read_for_the_gate
 from .messages.artifacts import show_quality
 from .messages.progress import warn
 from .running.step import step
@@ -77,7 +77,7 @@ def _release_to_compare(out: Path, asked_for: date | None) -> Release | None:
     for as_of in reversed(list_releases(out)):
         if asked_for is None or as_of <= asked_for:
             try:
-                return read_release(out, as_of, ["nowcast", "triangle"])
+                return read_for_the_gate(out, as_of)
             except DamagedReleaseError as error:
                 warn(str(error))
     return None

@@ -1,6 +1,7 @@
 """Publishing: the manifest, the bulletin, and the release written whole."""
 
 import time
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -81,7 +82,7 @@ def assemble_release(
         recent_cases=recent_cases,
     )
     remember_paths(settings.out, paths_in(settings))
-    return Release(manifest, tables)
+    return Release(manifest, tables, counts.unabridged)
 
 
 def _naming_the_event(alerts: pd.DataFrame, event: str) -> pd.DataFrame:
@@ -97,7 +98,7 @@ def publish(release: Release, out: Path, report: ReportSettings, seconds: dict[s
     bulletin = bulletin_of(release, out, report).page()
     seconds = seconds | {"bulletin": time.perf_counter() - started}
     timed = release.manifest.model_copy(update={"seconds": {name: round(took, 3) for name, took in seconds.items()}})
-    return write_release(out, Release(timed, release.tables), bulletin, replace_live=timed.mode == "live" or force)
+    return write_release(out, replace(release, manifest=timed), bulletin, replace_live=timed.mode == "live" or force)
 
 
 def reason_to_keep(out: Path, as_of: date, fingerprint: str) -> str | None:

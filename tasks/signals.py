@@ -1,12 +1,14 @@
 """Signals: Rt, alerts and thresholds, with the nowcast's own tables, all from the joint draws."""
 
 from ..models.nowcasting.result import Nowcast
+from ..schemas.tables.keys import ALL_AGES, REGION_LEVEL
 from .running.estimates import Estimates
 from .running.step import step
 
 
 @step
-def find_signals(nowcast: Nowcast, *, save_draws: bool) -> Estimates:
+def find_signals(nowcast: Nowcast, *, save_draws: bool, hides_counts: bool) -> Estimates:
+    """No report shows the regions' triangles or causes by age, so those are made only as they are written."""
     tables = {
         "nowcast": nowcast.summary,
         "trend": nowcast.trends,
@@ -14,16 +16,22 @@ def find_signals(nowcast: Nowcast, *, save_draws: bool) -> Estimates:
         "alerts": nowcast.alerts,
         "thresholds": nowcast.thresholds,
         "year_to_date": nowcast.year_to_date,
-        "triangle": nowcast.triangle,
         "delay": nowcast.delays,
         "diagnostics": nowcast.diagnostics,
         "places": nowcast.places,
     }
-    if nowcast.causes is not None:
-        tables |= {"causes": nowcast.causes, "cause_alerts": nowcast.cause_alerts}
+    unabridged = {}
+    for name, table in {"triangle": nowcast._triangle, "causes": nowcast._causes}.items():
+        if table is not None:
+            shown = (table.keys.age_group == ALL_AGES) | (table.keys.level != REGION_LEVEL)
+            shown |= hides_counts and name == "causes"  # what must be hidden depends on all of them
+            tables[name] = table.frame(shown)
+            unabridged |= {} if shown.all() else {name: table}
+    if nowcast.cause_alerts is not None:
+        tables["cause_alerts"] = nowcast.cause_alerts
     if nowcast.timestep == "day":
         tables["nowcast_weekly"] = nowcast.to_weeks().summary
     if save_draws:
         tables["draws"] = nowcast.draws
     notices = (*nowcast.notices, *nowcast.signal_notices)
-    return Estimates(tables, notices, nowcast.max_delay, nowcast.record)
+    return Estimates(tables, notices, nowcast.max_delay, nowcast.record, unabridged=unabridged)

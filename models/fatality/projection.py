@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
+from ..batches import sparse_poisson
 from .deaths_to_come import StratumFits
 
 DRAWS = 500
-_PLACES_AT_ONCE = 128
+_PLACES_AT_ONCE = 16
+_LIMITS = [int(0.025 * DRAWS), int(0.975 * DRAWS)]
 # Evenly spaced in probability, so that only the cases and the deaths are left to chance.
 _DEVIATES = ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
 
@@ -61,9 +63,9 @@ def projected_deaths(
         sd = np.sqrt([fit.variances[0][:, weeks].T for fit in fits])
         estimate, low, high = np.moveaxis(expected[cells], 2, 0)
         reach = np.stack([estimate - low, high - estimate], axis=2) / ndtri(0.975)
-        deaths = generator.poisson(cases * expit(centre[..., None] + deviates * sd[..., side]))
-        limits = np.quantile(estimate[..., None] + deviates * reach[..., side] + deaths, [0.025, 0.975], axis=2).round()
-        estimate = estimate + np.median(cases, axis=2) * expit(centre)
+        deaths = sparse_poisson(cases * expit(centre[..., None] + deviates * sd[..., side]), generator)
+        limits = np.sort(estimate[..., None] + deviates * reach[..., side] + deaths).T[_LIMITS].mT.round()
+        estimate = estimate + np.sort(cases)[..., DRAWS // 2 - 1 : DRAWS // 2 + 1].mean(axis=2) * expit(centre)
         projected[cells] = np.stack(
             [estimate, limits[0].clip(low, estimate), limits[1].clip(np.maximum(high, estimate))], axis=2
         )

@@ -107,7 +107,9 @@ def fit_total(prepared: PreparedFatality) -> TotalRisk:
 def fit_group(group: Group[RiskWork], mapper: Mapper = map) -> RiskFits:
     """Its places are fitted many to a call, so the `mapper` has nothing to spread."""
     strata = _fit_strata(group.work.window, group.work.tree, group.work.run, group.work.heads)
-    light = [stratum._replace(fits=[fit and fit._replace(delays=None) for fit in stratum.fits]) for stratum in strata]
+    # Nothing lies below a group, so what would be passed down need not be kept.
+    spent = {"delays": None, "errors": np.zeros(0)}
+    light = [stratum._replace(fits=[fit and fit._replace(**spent) for fit in stratum.fits]) for stratum in strata]
     return RiskFits(group.places, light)
 
 

@@ -1,11 +1,8 @@
 """Puts a nowcast's result together from its estimates."""
 
 import numpy as np
-import pandas as pd
 
 from ...schemas.record import TrackRecord
-from ...schemas.tables.columns import validate
-from ...schemas.tables.nowcast import TRIANGLE
 from .delays import completeness, delay_table
 from .joint_draws import JointDraws
 from .predictive_checks import FittedTotal
@@ -14,10 +11,7 @@ from .result import Nowcast
 from .review import diagnostics_table, review, row_statuses, trend_is_known
 from .summaries import Curves
 from .triangles.cells import triangle_table
-from .triangles.grid import Grid
 from .year_to_date import tallies_by_year
-
-SERIES_AT_A_TIME = 1000
 
 
 def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | None, total: FittedTotal) -> Nowcast:
@@ -29,6 +23,8 @@ def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | N
     by_delay = triangles.by_delay.reshape(len(keys), len(grid.horizons), -1)
     placed, rows = prepared.placed.reshape(len(keys), -1), grid.published
     trend_known = trend_is_known(grid, by_delay[0].sum(axis=1), estimates.to_come[0])
+    # A slice, which copies nothing.
+    opened = slice(*np.flatnonzero(rows[-len(estimates.to_come[0]) :])[[0, -1]] + [0, 1])
     curves = Curves(
         keys=keys,
         population=prepared.populations.ravel(),
@@ -39,14 +35,13 @@ def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | N
         placed=placed[:, rows],
         completeness=_reported_share(prepared, estimates)[:, rows],
         status=row_statuses(problem, estimates.statuses, completeness(grid, estimates.mean))[:, rows],
-        to_come=[draws[rows[-len(draws) :]] for draws in estimates.to_come],
+        to_come=[draws[opened] for draws in estimates.to_come],
         trend_known=np.full(len(keys), trend_known),
         stalls=problem.stalls.of(np.arange(len(places)).repeat(len(strata))),
     )
     return Nowcast(
         as_of=reports.as_of,
         max_delay=grid.max_delay,
-        triangle=triangle_of(grid, keys, by_delay),
         delays=delay_table(grid, keys, estimates.mean, triangles.cells[0, 0], by_delay[0]),
         diagnostics=diagnostics_table(problem, keys, estimates, triangles.cells),
         places=places,
@@ -54,6 +49,7 @@ def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | N
         notices=(*reports.notices, *review(prepared, estimates, trend_known, record)),
         record=record,
         _curves=curves,
+        _triangle=triangle_table(grid, keys, by_delay),
         _total=total,
         _pasts=prepared.pasts,
         _tallies=tallies_by_year(prepared.tallies, grid.calendar, problem.hierarchy, strata, prepared.past.source_from),
@@ -61,13 +57,6 @@ def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | N
         _own_thresholds=prepared.thresholds,
         _settings=problem.settings,
     )
-
-
-def triangle_of(grid: Grid, keys: pd.DataFrame, by_delay: np.ndarray) -> pd.DataFrame:
-    """In parts, because building and checking this, the longest table, takes three times its own memory."""
-    parts = (slice(first, first + SERIES_AT_A_TIME) for first in range(0, len(keys), SERIES_AT_A_TIME))
-    tables = [validate(TRIANGLE, triangle_table(grid, keys[part], by_delay[part])) for part in parts]
-    return pd.concat(tables, ignore_index=True)
 
 
 def _reported_share(prepared: Prepared, estimates: JointDraws) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..batches import generator_for
+from ..batches import generator_for, sparse_poisson
 from .fits.problem import Problem, SeriesFit
 from .fits.withdrawals import Withdrawals, draw_pace, draw_withdrawn, hazard_ahead
 from .triangles.arrivals import Undated, draw_placements
@@ -79,7 +79,7 @@ def draw_changes(problem: Problem, ledger: Ledger, place: int, stratum: int, fit
         standing = ledger.reported[place, stratum, open_rows]
         changes[open_rows] -= draw_withdrawn(standing, of_standing * pace, ledger.withdrawals.batch, generator)
         rates = rates * np.exp(-of_new * pace)
-    changes[open_rows] += generator.poisson(rates)
+    changes[open_rows] += sparse_poisson(rates, generator)
     return changes
 
 

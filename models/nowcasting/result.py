@@ -13,6 +13,7 @@ from ...schemas.record import TrackRecord
 from ...schemas.settings.nowcast import NowcastSettings
 from ...schemas.settings.signals import GenerationTime, SignalSettings, parse_generation_time
 from ...schemas.tables.keys import ALL_AGES, REGION_LEVEL, TOTAL
+from ...schemas.tables.long_table import LongTable
 from .predictive_checks import FittedTotal, predictive_check
 from .signals.alerts import alerts_table
 from .signals.growth import Growth, estimate_growth
@@ -30,15 +31,15 @@ class Nowcast:
 
     as_of: date
     max_delay: int
-    triangle: pd.DataFrame
     delays: pd.DataFrame
     diagnostics: pd.DataFrame
     places: pd.DataFrame
     excluded: dict[str, int]  # rows of `counts`, by reason
     notices: tuple[Notice, ...]
     record: TrackRecord | None = field(kw_only=True)
-    causes: pd.DataFrame | None = field(default=None, kw_only=True)  # both None unless some case has a cause
-    cause_alerts: pd.DataFrame | None = field(default=None, kw_only=True)
+    cause_alerts: pd.DataFrame | None = field(default=None, kw_only=True)  # None unless some case has a cause
+    _causes: LongTable | None = field(default=None, kw_only=True)
+    _triangle: LongTable = field(kw_only=True)
     _curves: Curves = field(kw_only=True)
     _total: FittedTotal = field(kw_only=True)
     _pasts: list[Past] = field(kw_only=True)
@@ -58,6 +59,15 @@ class Nowcast:
     @cached_property
     def summary(self) -> pd.DataFrame:
         return summary_table(self._curves, self._settings)
+
+    @cached_property
+    def triangle(self) -> pd.DataFrame:
+        return self._triangle.frame()
+
+    @cached_property
+    def causes(self) -> pd.DataFrame | None:
+        """None unless some case has a cause."""
+        return self._causes and self._causes.frame()
 
     @cached_property
     def trends(self) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ...schemas.errors import Notice
 from ...schemas.record import TrackRecord
+from ...schemas.tables.long_table import LongTable
 
 
 @dataclass(frozen=True)
@@ -17,3 +18,4 @@ class Estimates:
     max_delay: int | None = None
     record: TrackRecord | None = None
     missing_because: str | None = None
+    unabridged: dict[str, LongTable] = field(default_factory=dict)  # as in Release

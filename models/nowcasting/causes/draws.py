@@ -12,9 +12,11 @@ from ..fits.problem import Problem
 from ..summaries import Curves
 from .known import KnownCauses
 from .model import AWAITED
-from .splits import DRAWS, OF_PLACE, OF_STRATUM, Split, departures
+from .splits import DRAWS, FEWEST_IN_A_STRATUM, FEWEST_RESULTS, OF_PLACE, OF_STRATUM, Split, departures
 
-PLACES_AT_ONCE = 32
+PLACES_AT_ONCE = 8
+# Up to this many cases are quicker drawn one by one.
+FEW_CASES = 8
 
 
 @dataclass(frozen=True)
@@ -38,30 +40,33 @@ class Allotment:
         elif len(children) == 1:
             to_come = self._add_up(children[0], splits, mapper)
         else:
-            to_come = reduce(
-                add, (self._of_children(some, splits, mapper) for some in batched(children, PLACES_AT_ONCE))
-            )
+            size = PLACES_AT_ONCE if mapper is map else min(len(children) // 32 + 1, PLACES_AT_ONCE)
+            to_come = reduce(add, mapper(lambda some: self._of_children(some, splits), batched(children, size)))
         for stratum, draws in enumerate(to_come):
             self.keep(place * strata + stratum, draws)
         return to_come
 
-    def _of_children(self, places: Sequence[int], above: list[Split], mapper: Mapper) -> np.ndarray:
-        wholes = self._depart([(place, 0) for place in places], above[:1] * len(places), OF_PLACE)
+    def _of_children(self, places: Sequence[int], above: list[Split]) -> np.ndarray:
+        wholes = self._depart([(place, 0) for place in places], above[:1] * len(places), OF_PLACE, FEWEST_RESULTS)
         splits = self._by_stratum(places, wholes, above)
-        return reduce(add, mapper(lambda at: self._add_up(places[at], splits[at], map), range(len(places))))
+        return reduce(add, (self._add_up(place, own, map) for place, own in zip(places, splits, strict=True)))
 
     def _by_stratum(self, places: Sequence[int], wholes: list[Split], above: list[Split] | None) -> list[list[Split]]:
         """A stratum departs from its place's split, shifted as that stratum's is in the place above."""
         strata = range(1, len(self.problem.strata))
         expected = [whole.shifted(above[one], above[0]) if above else whole for whole in wholes for one in strata]
         series = [(place, stratum) for place in places for stratum in strata]
-        parts = iter(self._depart(series, expected, OF_PLACE if above else OF_STRATUM))
+        scales, fewest = (OF_PLACE, FEWEST_IN_A_STRATUM) if above else (OF_STRATUM, FEWEST_RESULTS)
+        parts = iter(self._depart(series, expected, scales, fewest))
         return [[whole, *(next(parts) for _ in strata)] for whole in wholes]
 
-    def _depart(self, series: list[tuple[int, int]], above: list[Split], scales: np.ndarray) -> list[Split]:
+    def _depart(
+        self, series: list[tuple[int, int]], above: list[Split], scales: np.ndarray, fewest: int
+    ) -> list[Split]:
         problem = self.problem
         numbers = [place * len(problem.strata) + stratum for place, stratum in series]
-        return departures(self.known, numbers, above, scales, problem.settings, [problem.identity(*s) for s in series])
+        identities = [problem.identity(*one) for one in series]
+        return departures(self.known, numbers, above, scales, problem.settings, identities, fewest)
 
     def _draw(self, place: int, stratum: int, split: Split) -> np.ndarray:
         """[cause, row, draw]. A case that is withdrawn is taken from the pending ones first."""
@@ -70,22 +75,14 @@ class Allotment:
         rows, names = slice(-len(to_come), None), len(known.names)
         is_open = self.whole.horizons > -self.problem.grid.max_delay
         pending, week = (known.pending[series] * is_open)[rows], known.week_of_row[rows]
-        unknown, drawn = pending[:, None] + to_come.astype(np.int32), np.zeros((names, *to_come.shape), np.int32)
+        unknown = pending[:, None] + to_come.astype(np.int32)
 
-        row, draw = np.nonzero(unknown > 0)
-        left = unknown[row, draw]
-        chances = np.exp(split.centre[week, AWAITED:].astype(np.float32) + split.deviations[:, week])
-        chances = (chances / chances.sum(axis=3, keepdims=True))[draw % DRAWS, row]
-        awaited = np.minimum(pending[row] / left, 1)[:, None]
-        chances = awaited * chances[:, 0] + (1 - awaited) * chances[:, 1]
-        of_the_rest = (chances / (chances[:, ::-1].cumsum(axis=1)[:, ::-1] + 1e-30)).clip(0, 1)
-        for cause in range(names):
-            drawn[cause, row, draw] = own = generator.binomial(left, of_the_rest[:, cause])
-            left = left - own
+        awaited = np.minimum(pending[:, None], unknown).clip(min=0).astype(np.int32)
+        logs = split.centre[week, AWAITED:, :, None].astype(np.float32) + split.deviations[week - len(split.centre)]
+        drawn = _by_class(np.stack([awaited, unknown.clip(min=0) - awaited], axis=1), np.exp(logs), generator)
         if known.is_mixed:
-            mixed = generator.binomial(left, of_the_rest[:, names])
-            row, draw, mixed = row[mixed > 0], draw[mixed > 0], mixed[mixed > 0]
-            drawn[:, row, draw] += generator.binomial(mixed, known.among_mixed(series)[:, None])
+            row, draw = np.nonzero(drawn[names])
+            drawn[:names, row, draw] += generator.binomial(drawn[names, row, draw], known.among_mixed(series)[:, None])
 
         row, draw = np.nonzero(unknown < 0)
         settled = (self.whole.reported[series, rows] - pending)[row].clip(min=0)
@@ -95,4 +92,21 @@ class Allotment:
             drawn[cause, row, draw] = -(lost := generator.hypergeometric(own, settled - own, gone))
             if not known.is_mixed:
                 settled, gone = settled - own, gone - lost
-        return drawn
+        return drawn[:names]
+
+
+def _by_class(cases: np.ndarray, weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """[class, row, draw], from `cases` [row, part, draw] and each class's `weights` [row, part, class, DRAWS]."""
+    (rows, parts, draws), classes, many = cases.shape, weights.shape[2], cases > FEW_CASES
+    weights = np.moveaxis(weights, 2, 0).reshape(classes, -1)
+    source = np.arange(rows * parts).reshape(rows, parts, 1) * DRAWS + np.arange(draws) % DRAWS
+    target = np.broadcast_to(np.arange(rows * draws).reshape(rows, 1, draws), cases.shape)
+    case = np.arange(cases.size).repeat((cases * ~many).ravel())
+    bounds = (np.tri(classes, dtype=np.float32) @ weights).take(source.take(case), axis=1)
+    chosen = (bounds[:-1] < generator.random(len(case), np.float32) * bounds[-1]).sum(axis=0, dtype=np.uint8)
+    drawn = np.bincount(chosen.astype(int) * (rows * draws) + target.take(case), minlength=classes * rows * draws)
+    drawn = drawn.astype(np.int32).reshape(classes, -1)
+    for part, cells in enumerate(many.swapaxes(0, 1)):
+        chances = weights.T[source[:, part][cells]].astype(float)
+        drawn.T[cells.ravel()] += generator.multinomial(cases[:, part][cells], chances / chances.sum(axis=1)[:, None])
+    return drawn.reshape(classes, rows, draws)

@@ -17,7 +17,7 @@ from .model import AWAITED, Departure, Results, cause_design, cause_model, depar
 # Chance outweighs the doubt about a share, so each draw of the shares can serve several of the counts.
 DRAWS = 250
 # With fewer results than this in the window, a series takes the shares above it as they are.
-FEWEST_RESULTS = 10
+FEWEST_RESULTS, FEWEST_IN_A_STRATUM = 10, 30
 AT_ONCE = 8
 # Of a departure's level and course. Age groups differ more than places do, and a total departs from a guess.
 OF_PLACE, OF_STRATUM, OF_GUESS = np.array([0.6, 0.2]), np.array([1.2, 0.2]), np.array([1.5, 0.5])
@@ -28,16 +28,17 @@ class Split(NamedTuple):
     """As the models' `split`."""
 
     centre: np.ndarray  # [week, 3, class]
-    deviations: np.ndarray  # [draw, week, 2, class]: of the two parts that are still open
+    deviations: np.ndarray  # [open week, 2, class, draw]: of the two parts that are still open
 
     def shifted(self, by: "Split", base: "Split") -> "Split":
         return Split(*(own + theirs - usual for own, theirs, usual in zip(self, by, base, strict=True)))
 
 
-def total_split(known: KnownCauses, settings: NowcastSettings, identity: tuple[object, ...]) -> tuple[Split, bool]:
+def total_split(known: KnownCauses, open_rows: int, settings: NowcastSettings, identity: tuple) -> tuple[Split, bool]:
     """And whether the model of late causes gave it. Otherwise only today's counts are used, and a guess at the pace."""
     grid, counts = known.weeks, known.by_class[0].astype(float)
     shares = (counts.sum(axis=0) + 0.5) / (counts.sum() + 1)
+    weeks = len(counts) - known.week_of_row[-open_rows]
     if known.is_dated:
         expected = ladder_shares(grid, known.reports, grid.fitted) + 1e-6
         pending = (known.reports - known.results.sum(axis=2)).cumsum(axis=1).clip(min=0)
@@ -50,14 +51,14 @@ def total_split(known: KnownCauses, settings: NowcastSettings, identity: tuple[o
         program = Program(cause_model, cause_design(grid), [series])
         [fit] = fit_laplace(program, ("split",))
         if fit.converged:
-            centre, deviations = _split_of(program, 0, fit, settings, identity)
+            centre, deviations = _split_of(program, 0, fit, weeks, settings, identity)
             # The results to come will be as uneven as those that came, in about two cells' worth of each week.
             luck = generator_for(*identity, "luck").normal(0, (2 * fit.results["size"]) ** -0.5, deviations.shape)
-            return Split(centre, deviations + luck[:, :, :1].astype(np.float32)), True
+            return Split(centre, deviations + luck[:, :1].astype(np.float32)), True
     settled = -np.expm1(-(grid.report_age[:, :1].clip(min=0) + 0.5) / GUESSED_WEEKS_TO_A_RESULT)
     settled = settled * (np.arange(len(shares)) < len(shares) - 1)
     centre = np.log(np.stack([settled, 1 - settled, np.ones(settled.shape)], axis=1) * shares + 1e-7)
-    guess = Split(centre, np.zeros((DRAWS, *centre[:, AWAITED:].shape), np.float32))
+    guess = Split(centre, np.zeros((*centre[-weeks:, AWAITED:].shape, DRAWS), np.float32))
     return departures(known, [0], [guess], OF_GUESS, settings, [identity], 0)[0], False
 
 
@@ -68,7 +69,7 @@ def departures(
     scales: np.ndarray,
     settings: NowcastSettings,
     identities: Sequence[tuple[object, ...]],
-    fewest: int = FEWEST_RESULTS,
+    fewest: int,
 ) -> list[Split]:
     """A series whose fit fails keeps the split above it, as a small one does."""
     splits, counts = list(above), known.by_class[series].astype(float)
@@ -78,19 +79,22 @@ def departures(
     program = Program(departure_model, departure_design(known.weeks), data, AT_ONCE, single=True)
     for slot, (at, fit) in enumerate(zip(chosen, fit_laplace(program, ("split",)), strict=True)):
         if fit.converged:
-            centre, own = _split_of(program, slot, fit, settings, identities[at])
+            centre, own = _split_of(program, slot, fit, len(above[at].deviations), settings, identities[at])
             # Doubt must not raise a rare class's mean, or the places would add up to more of it than their parent has.
-            splits[at] = Split(centre, above[at].deviations + own - np.log(np.exp(own.clip(max=5)).mean(axis=0)))
+            own -= np.log(np.exp(np.minimum(own, 5)).mean(axis=3, keepdims=True))
+            splits[at] = Split(centre, above[at].deviations + own)
     return splits
 
 
-def _split_of(program: Program, slot: int, fit: Gaussian, settings: NowcastSettings, identity: tuple) -> Split:
+def _split_of(
+    program: Program, slot: int, fit: Gaussian, weeks: int, settings: NowcastSettings, identity: tuple
+) -> Split:
     generator, centre = generator_for(*identity, "causes"), fit.results["split"]
     if settings.inference == "nuts":
         [drawn] = posterior_draws(program, [slot], [fit], "nuts", DRAWS, generator)
         sampled = drawn.of("split")["split"]
         centre = sampled.mean(axis=0)
-        return Split(centre, (sampled - centre)[:, :, AWAITED:].astype(np.float32))
-    slopes = fit.slopes["split"][:, :, AWAITED:]
+        return Split(centre, np.moveaxis((sampled - centre)[:, -weeks:, AWAITED:], 0, 3).astype(np.float32))
+    slopes = fit.slopes["split"][:, -weeks:, AWAITED:]
     root = (fit.root @ slopes.reshape(len(slopes), -1)).astype(np.float32)
-    return Split(centre, mirrored(root, DRAWS, generator).reshape(DRAWS, *slopes.shape[1:]))
+    return Split(centre, mirrored(root, DRAWS, generator).T.copy().reshape(*slopes.shape[1:], DRAWS))

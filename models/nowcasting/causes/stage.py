@@ -9,11 +9,10 @@ from ....schemas.extract import Causes
 from ...batches import thread_map
 from ...inference.runtime import load_jax
 from .. import notices
-from ..assembling import triangle_of
 from ..joint_draws import compact
 from ..preparing import Prepared
 from ..result import Nowcast
-from ..triangles.cells import build_triangles
+from ..triangles.cells import build_triangles, triangle_table
 from ..triangles.past import pasts_by_stratum
 from .known import EarlierCauses, KnownCauses, known_causes, rows_by_label
 from .tables import CauseSummaries, completeness_of
@@ -30,7 +29,7 @@ def split_by_cause(
     from .draws import Allotment
     from .splits import total_split
 
-    split, is_fitted = total_split(known, problem.settings, problem.identity(0, 0))
+    split, is_fitted = total_split(known, len(whole._curves.to_come[0]), problem.settings, problem.identity(0, 0))
     if not is_fitted:
         doubt = notices.causes_not_fitted() if causes.is_dated else notices.undated_causes()
         whole = replace(whole, notices=(*whole.notices, doubt))
@@ -38,7 +37,7 @@ def split_by_cause(
         summaries = CauseSummaries(known, replace(whole._curves, may_run_low=not is_fitted))
         Allotment(problem, known, whole._curves, summaries.keep).of_total(split, thread_map)
         alerts = summaries.alerts(problem.hierarchy.parent, prepared.signals)
-        return replace(whole, causes=summaries.causes(), cause_alerts=alerts)
+        return replace(whole, _causes=summaries.causes(), cause_alerts=alerts)
 
     to_come = list(whole._curves.to_come)
 
@@ -76,7 +75,7 @@ def _of_the_filter(
     )
     return replace(
         whole,
-        triangle=triangle_of(grid, curves.keys, hierarchy.add_up(by_delay).reshape(-1, *by_delay.shape[2:])),
+        _triangle=triangle_table(grid, curves.keys, hierarchy.add_up(by_delay).reshape(-1, *by_delay.shape[2:])),
         record=None,
         _curves=curves,
         _pasts=pasts_by_stratum(grid, rows, rows.where(rows.cases == 0), hierarchy, strata, history),

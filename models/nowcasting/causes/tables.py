@@ -9,6 +9,7 @@ from ....schemas.calendar import timestamps
 from ....schemas.settings.signals import GenerationTime, SignalSettings, generation_time_of, parse_generation_time
 from ....schemas.tables.causes import CAUSE_ALERTS, CAUSES, RECENT_WEEKS
 from ....schemas.tables.columns import validate
+from ....schemas.tables.long_table import LongTable
 from ....schemas.tables.nowcast import QUANTILES
 from ..joint_draws import compact
 from ..signals.alerts import ENOUGH_CASES, growth_verdicts
@@ -50,11 +51,14 @@ class CauseSummaries:
         for cause in np.flatnonzero((self._lately(reported) >= FEWEST_CASES) | (series == 0)).tolist():
             self._to_come[series, cause] = compact(to_come[cause])
 
-    def causes(self) -> pd.DataFrame:
-        known, series, count = self.known, np.flatnonzero(self._has_rows), len(self.known.names)
+    def causes(self) -> LongTable:
+        return LongTable(self.whole.keys[self._has_rows], self._rows)
+
+    def _rows(self, slots: np.ndarray) -> pd.DataFrame:
+        known, series, count = self.known, np.flatnonzero(self._has_rows)[slots], len(self.known.names)
+        kept = (values[slots] for values in (self._mean, self._quantiles, self._shares))
         reported, late, mean, quantiles, shares = (
-            values.reshape(-1, *values.shape[2:])
-            for values in (known.reported[series], known.late[series], self._mean, self._quantiles, self._shares)
+            values.reshape(-1, *values.shape[2:]) for values in (known.reported[series], known.late[series], *kept)
         )
         curves = self.whole.of(series.repeat(count))
         curves = replace(

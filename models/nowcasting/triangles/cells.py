@@ -1,12 +1,15 @@
 """Counts sorted into the cells of a grid, for every region and stratum."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ....schemas.calendar import day_number, timestamps
-from ....schemas.tables.nowcast import CELL_STATES
+from ....schemas.tables.columns import validate
+from ....schemas.tables.long_table import LongTable
+from ....schemas.tables.nowcast import CELL_STATES, TRIANGLE
 from .grid import Grid
 
 
@@ -88,8 +91,12 @@ def without_revisions(cells: np.ndarray) -> np.ndarray:
     return np.diff(lowest_from_here.clip(min=0), axis=-1, prepend=0).astype(cells.dtype)
 
 
-def triangle_table(grid: Grid, keys: pd.DataFrame, by_delay: np.ndarray) -> pd.DataFrame:
+def triangle_table(grid: Grid, keys: pd.DataFrame, by_delay: np.ndarray) -> LongTable:
     """One row for each cell of each series [series, row, delay] that has a case."""
+    return LongTable(keys, partial(_triangle_rows, grid, keys, by_delay))
+
+
+def _triangle_rows(grid: Grid, keys: pd.DataFrame, by_delay: np.ndarray, series: np.ndarray) -> pd.DataFrame:
     rows = grid.published & (grid.horizons <= grid.current)
     horizons, delays = grid.horizons[rows], np.arange(grid.max_delay + 1)
     report_horizon = horizons[:, None] + delays
@@ -100,14 +107,15 @@ def triangle_table(grid: Grid, keys: pd.DataFrame, by_delay: np.ndarray) -> pd.D
         CELL_STATES.index("observed"),
     ).ravel()
 
-    with_cases = np.flatnonzero(by_delay.any(axis=(1, 2)))
+    with_cases = series[by_delay[series].any(axis=(1, 2))]
     counts = by_delay[with_cases][:, rows].ravel().astype(np.int64)
     states = np.tile(state, len(with_cases))
     blank = np.isin(states, [CELL_STATES.index("unobserved"), CELL_STATES.index("closed")]) & (counts == 0)
     table = keys.take(np.repeat(with_cases, len(state))).reset_index(drop=True)
-    return table.assign(
+    table = table.assign(
         period_start=np.tile(np.repeat(timestamps(grid.calendar.start(horizons)), len(delays)), len(with_cases)),
         delay=np.tile(delays, len(horizons) * len(with_cases)),
         state=pd.array(CELL_STATES, dtype="str").take(states),
         count=pd.arrays.IntegerArray(counts, blank),
     )
+    return validate(TRIANGLE, table)

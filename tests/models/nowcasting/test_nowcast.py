@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nowflow.models import batches, nowcast, simulate_line_list
-from nowflow.models.nowcasting import assembling
 from nowflow.models.nowcasting.hazard import pooling
 from nowflow.schemas.errors import InputError
+from nowflow.schemas.tables import long_table
 from nowflow.schemas.tables.nowcast import QUANTILES
 
 AS_OF = date(2025, 6, 28)
@@ -33,7 +33,7 @@ def by_age(state):
 
 def test_the_triangle_is_the_same_when_built_in_parts(state, by_age, monkeypatch):
     counts, whole = by_age
-    monkeypatch.setattr(assembling, "SERIES_AT_A_TIME", 1)
+    monkeypatch.setattr(long_table, "_SERIES_AT_A_TIME", 1)
     pd.testing.assert_frame_equal(nowcast(counts, AS_OF, regions=state.regions).triangle, whole.triangle)
 
 

@@ -41,7 +41,7 @@ def split(counts, result):
     """Splits the same nowcast of all cases again, with other definitions of its causes."""
     causes = causes_in(counts)
     prepared = prepare_nowcast(without_causes(causes.counts), AS_OF, NowcastSettings(), SignalSettings())
-    whole = replace(result, causes=None, cause_alerts=None)
+    whole = replace(result, _causes=None, cause_alerts=None)
     return lambda **changes: split_by_cause(whole, prepared, replace(causes, **changes))
 
 
