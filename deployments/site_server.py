@@ -1,5 +1,6 @@
 """Serving the static site to this machine alone."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,11 +42,15 @@ class _Pages(SimpleHTTPRequestHandler):
         pass
 
 
+class _Server(ThreadingHTTPServer):
+    allow_reuse_address = os.name != "nt"  # Windows would then share a port that another program listens on
+
+
 @contextmanager
 def site_server(folder: Path, port: int) -> Iterator[str]:
     """Gives its address."""
     try:
-        server = ThreadingHTTPServer(("127.0.0.1", port), partial(_Pages, directory=str(folder)))
+        server = _Server(("127.0.0.1", port), partial(_Pages, directory=str(folder)))
     except (OSError, OverflowError):
         raise InputError(
             f"The site cannot be served on port {port}, which follows the UI's. Choose another --port."
