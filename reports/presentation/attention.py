@@ -106,7 +106,10 @@ class Finding:
     def label_among_levels(self, place: Place) -> str:
         """An area is often named after its largest town."""
         is_plain = place is self.top or place.level == self.places[-1].level
-        return self.label(place) if is_plain else f"{self.titles[place.level]} {self.label(place)}"
+        label = self.label(place)
+        if is_plain or label.casefold().startswith(f"{self.titles[place.level]} ".casefold()):
+            return label
+        return f"{self.titles[place.level]} {label}"
 
 
 def finding_of(release: Release, previous: pd.DataFrame | None, words: Wording, below: int | None = None) -> Finding:

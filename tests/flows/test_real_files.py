@@ -19,6 +19,7 @@ def test_the_demo_publishes_a_real_city_and_a_state_labelled_as_simulated(tmp_pa
     assert set(state.tables["fatality"].level) == {"region", "district", "total"}
     causes = state.tables["cause_alerts"].query("level == 'total' and age_group == 'all'")
     assert causes.cause[causes.growth == "growing"].tolist() == ["sars_cov_2"]
+    assert "growing in: District 1" in next(tmp_path.glob("simulated-state/*/report.html")).read_text(encoding="utf-8")
     assert "(simulated data)" in capsys.readouterr().out
 
 
