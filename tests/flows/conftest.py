@@ -102,8 +102,12 @@ def started():
             try:
                 yield process
             finally:
+                members = [process]
                 with suppress(psutil.NoSuchProcess):
-                    for member in (*process.children(recursive=True), process):
+                    members += process.children(recursive=True)
+                for member in members:
+                    # One that is ending by itself must not spare the others. Windows denies access to such a one.
+                    with suppress(psutil.NoSuchProcess, psutil.AccessDenied):
                         member.kill()
 
     return start

@@ -136,6 +136,7 @@ def test_a_kill_at_any_moment_leaves_the_old_release_or_the_new(tmp_path, monkey
     with monkeypatch.context() as patch:
         before_each_change(patch, keep_what_a_kill_would_leave)
         publish(out, "new")
+    keep_what_a_kill_would_leave("return")  # Windows flushes no folder, so there the rename is the last change
 
     seen = []
     for copy in copies:
