@@ -23,7 +23,7 @@ from ..tasks.fatality import (
 )
 from ..tasks.gate import Checked, check_quality
 from ..tasks.messages.progress import Stages
-from ..tasks.nowcasts import combine_nowcasts, fit_nowcasts, fit_total_nowcast
+from ..tasks.nowcasts import combine_nowcasts, fit_nowcasts, fit_total_nowcast, replay_earlier_dates
 from ..tasks.publishing import assemble_release, publish
 from ..tasks.running.estimates import Estimates
 from ..tasks.running.memory import require_room_for_draws
@@ -77,6 +77,7 @@ def _estimate(
             del total, groups  # a nation's take hundreds of megabytes
             if checked.extract.causes:
                 nowcast = fit_causes(nowcast, triangles, checked, settings.out)
+            nowcast = replay_earlier_dates(nowcast, triangles, checked.extract.causes)
             del triangles
         with stage.timing("signals"):
             counts = find_signals(nowcast, save_draws=settings.save_draws, hides_counts=settings.hide_below is not None)

@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field
 
 
 class TrackRecord(BaseModel):
-    """The total's estimates, made again as of earlier dates and set against what has been reported since."""
+    """Estimates made again as of earlier dates and set against what has been reported since."""
 
     dates: int = Field(description="The earlier dates that were scored.")
     estimates: int = Field(description="The estimates that were scored.")

@@ -97,6 +97,9 @@ class Manifest(BaseModel):
         description="How the method did on this source's recent weeks: `dates` and `estimates` scored, `coverage`, "
         "`error` beside `uncorrected_error`, and whether that is `poor`. Blank with too little past.",
     )
+    place_record: TrackRecord | None = Field(
+        default=None, description="The same for the largest regions. Blank without regions, or with too little past."
+    )
     fatality_record: TrackRecord | None = Field(
         default=None, description="The same for the deaths expected. Blank where the source cannot be replayed."
     )

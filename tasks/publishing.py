@@ -72,6 +72,7 @@ def assemble_release(
         quality=checked.quality,
         notices=list(notices.values()),
         record=counts.record,
+        place_record=counts.place_record,
         fatality_record=risk.record,
         no_fatality_reason=risk.missing_because,
         week_start=week_start,

@@ -34,4 +34,4 @@ def find_signals(nowcast: Nowcast, *, save_draws: bool, hides_counts: bool) -> E
     if save_draws:
         tables["draws"] = nowcast.draws
     notices = (*nowcast.notices, *nowcast.signal_notices)
-    return Estimates(tables, notices, nowcast.max_delay, nowcast.record, unabridged=unabridged)
+    return Estimates(tables, notices, nowcast.max_delay, nowcast.record, nowcast._place_record, unabridged=unabridged)

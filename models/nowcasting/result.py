@@ -40,6 +40,7 @@ class Nowcast:
     cause_alerts: pd.DataFrame | None = field(default=None, kw_only=True)  # None unless some case has a cause
     _causes: LongTable | None = field(default=None, kw_only=True)
     _triangle: LongTable = field(kw_only=True)
+    _place_record: TrackRecord | None = field(default=None, kw_only=True)
     _curves: Curves = field(kw_only=True)
     _total: FittedTotal = field(kw_only=True)
     _pasts: list[Past] = field(kw_only=True)

@@ -17,5 +17,6 @@ class Estimates:
     notices: tuple[Notice, ...] = ()
     max_delay: int | None = None
     record: TrackRecord | None = None
+    place_record: TrackRecord | None = None
     missing_because: str | None = None
     unabridged: dict[str, LongTable] = field(default_factory=dict)  # as in Release

@@ -31,13 +31,18 @@ def track_record(
         spread = np.sqrt((change - change[:, 3:4]) ** 2 + ndtri(LEVELS) ** 2 * variance[:, None])
         change = (change[:, 3] - expected)[:, None] + np.sign(LEVELS - 0.5) * spread
         known, came = known - before, came - since
-    low, median, high = change[:, [0, 3, -1]].round().T
-    counts = max(float((known + came).sum()), 1)
-    coverage = float(((low <= came.round()) & (came.round() <= high)).mean())
-    error, uncorrected = (float(np.abs(miss).sum()) / counts for miss in (median - came, came))
+    return record_of(dates, known, known + came, *(known + change[:, [0, 3, -1]].round().T))
+
+
+def record_of(
+    dates: int, reported: np.ndarray, later: np.ndarray, low: np.ndarray, median: np.ndarray, high: np.ndarray
+) -> TrackRecord:
+    counts = max(float(later.sum()), 1)
+    coverage = float(((low - 0.5 <= later) & (later <= high + 0.5)).mean())
+    error, uncorrected = (float(np.abs(said - later).sum()) / counts for said in (median, reported))
     return TrackRecord(
         dates=dates,
-        estimates=len(came),
+        estimates=len(later),
         coverage=round(coverage, 4),
         error=round(error, 4),
         uncorrected_error=round(uncorrected, 4),

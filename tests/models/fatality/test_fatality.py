@@ -322,6 +322,8 @@ def test_more_deaths_than_expected_outcomes_stay_valid(reference_dir):
     assert (total.risk_low < ebola.deaths.sum() / ebola.cases.sum()).all()
     assert total.risk.between(0.85, 0.99).all()
     assert total.risk_low.min() > 0.5
+    finished = total_of(fatality_risk(ebola, as_of="1976-09-30", death_delay="ebola", incomplete_weeks=0))
+    assert finished.risk_low.min() > 0.6
     assert total.deaths.sum() < total.expected_deaths.sum() < total.cases.sum()
 
 
