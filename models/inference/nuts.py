@@ -17,7 +17,7 @@ from .program import Program
 
 CHAINS = 4
 WARMUP = 300
-LEAST_DRAWS = 1000
+LEAST_DRAWS = 2000  # for an effective sample size of about 400 in the slowest value
 MAX_R_HAT = 1.1
 MAX_DIVERGENT_SHARE = 0.02
 
