@@ -2,6 +2,7 @@
 
 from ..models.nowcasting.result import Nowcast
 from ..schemas.tables.keys import ALL_AGES, REGION_LEVEL
+from ..schemas.tables.long_table import LongTable
 from .running.estimates import Estimates
 from .running.step import step
 
@@ -20,7 +21,7 @@ def find_signals(nowcast: Nowcast, *, save_draws: bool, hides_counts: bool) -> E
         "diagnostics": nowcast.diagnostics,
         "places": nowcast.places,
     }
-    unabridged = {}
+    unabridged: dict[str, LongTable] = {}
     for name, table in {"triangle": nowcast._triangle, "causes": nowcast._causes}.items():
         if table is not None:
             shown = (table.keys.age_group == ALL_AGES) | (table.keys.level != REGION_LEVEL)

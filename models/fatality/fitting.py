@@ -26,8 +26,8 @@ class Estimate(NamedTuple):
     checks: dict[str, Any]  # columns of DIAGNOSTICS
 
 
-def fit_model(data: PlaceData, inference: str, identities: Sequence[tuple[object, ...]]) -> list[Estimate]:
-    """`data` has a first axis of places. Their `identities` seed NUTS."""
+def fit_model(data: PlaceData, inference: str, identities: Sequence[tuple[object, ...]], lend: bool) -> list[Estimate]:
+    """`data` has a first axis of places. Their `identities` seed NUTS. Only those that `lend` get `errors`."""
     load_jax()
     from ..inference.draws import checks_of, posterior_draws
     from ..inference.laplace import fit_laplace
@@ -40,10 +40,10 @@ def fit_model(data: PlaceData, inference: str, identities: Sequence[tuple[object
     for place, fit in enumerate(fit_laplace(program, _SITES)):
         delays, checks = {site: fit.results[site] for site in _PASSED_DOWN if site in fit.results}, checks_of(fit)
         centres = np.array([fit.results[site] for site in _SITES])
-        variances = np.array([[((fit.root @ fit.slopes[site]) ** 2).sum(axis=0)] * 2 for site in _SITES])
-        errors = np.zeros((SHARED_ERRORS, centres.shape[1]))
-        if fit.converged:
-            _, sizes, shapes = np.linalg.svd(fit.root @ fit.slopes["logit_risk"], full_matrices=False)
+        factors = fit.root @ np.array([fit.slopes[site] for site in _SITES])
+        variances, errors = (factors**2).sum(axis=1)[:, None].repeat(2, 1), np.zeros((SHARED_ERRORS, centres.shape[1]))
+        if lend and fit.converged:
+            _, sizes, shapes = np.linalg.svd(factors[0], full_matrices=False)
             errors[: len(sizes)] = (sizes[:, None] * shapes)[:SHARED_ERRORS]
         if inference == "nuts" and fit.converged:
             [draws] = posterior_draws(program, [place], [fit], inference, NUTS_DRAWS, generator_for(*identities[place]))

@@ -1,5 +1,6 @@
 """The data that the model of fatality risk takes, by how a place's deaths are known. Axes are as in model.py."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +61,7 @@ PlaceData = LearnedDelayData | PooledData | AssumedDelayData
 MODEL_NAMES = {LearnedDelayData: "learned_delay", PooledData: "pooled", AssumedDelayData: "assumed_delay"}
 
 
+@cache
 def change_by_week(weeks: int) -> np.ndarray:
     """[week, week]: weights that give the mean of the recent weeks up to the second, less that of the earlier ones."""
     back = np.arange(weeks) - np.arange(weeks)[:, None]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from ...schemas.tables.keys import REGION_LEVEL
 from ..hierarchy import Hierarchy
 from .cohorts import Cohorts, DatedCohorts, Delays, Expected
 from .fitting import Estimate, fit_model
@@ -87,7 +88,8 @@ def _fit_tier(
     by_size = expected.exposure.sum(axis=1).argsort(stable=True)
     for some in [*np.flatnonzero(own)[:, None], *_in_parts(by_size[~own[by_size]])]:
         data = cohorts.problem(places[some], select(priors, some), select(expected, some), own[some[0]])
-        estimates = fit_model(data, run.inference, [(*run.identity, *names[index]) for index in some])
+        identities = [(*run.identity, *names[index]) for index in some]
+        estimates = fit_model(data, run.inference, identities, lend=names[0][0] != REGION_LEVEL)
         for index, estimate in zip(some, estimates, strict=True):
             status, lender = ("fit", None) if own[index] else ("pooled", parents[index])
             if not estimate.checks["converged"]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,7 +109,7 @@ def fit_group(group: Group[RiskWork], mapper: Mapper = map) -> RiskFits:
     """Its places are fitted many to a call, so the `mapper` has nothing to spread."""
     strata = _fit_strata(group.work.window, group.work.tree, group.work.run, group.work.heads)
     # Nothing lies below a group, so what would be passed down need not be kept.
-    spent = {"delays": None, "errors": np.zeros(0)}
+    spent: dict[str, Any] = {"delays": None, "errors": np.zeros(0)}
     light = [stratum._replace(fits=[fit and fit._replace(**spent) for fit in stratum.fits]) for stratum in strata]
     return RiskFits(group.places, light)
 

@@ -19,7 +19,7 @@ from platformdirs import user_cache_path
 
 _KEPT_SECONDS = 90 * 24 * 3600
 # These compile many small kernels in a third of the time, and they run as fast. Threads are left to the callers.
-_COMPILER_OPTIONS = {
+_COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
@@ -33,7 +33,8 @@ def executable(identity: str, function: Callable[..., Any], *arguments: Any) -> 
     """`identity` must change whenever `function` does for a reason outside this package."""
     name = hashlib.sha256(f"{identity}{_toolchain()}".encode()).hexdigest()[:40]
     with suppress(Exception):  # whatever is wrong with a file, compiling again mends it
-        return deserialize_and_load(*pickle.loads((_folder() / name).read_bytes()), execution_devices=jax.devices()[:1])
+        code, takes, gives = pickle.loads((_folder() / name).read_bytes())
+        return deserialize_and_load(code, takes, gives, execution_devices=jax.devices()[:1])
     # What comes from JAX's own cache is broken once it is serialised again. A name that is new cannot be found there.
     function.__name__ = f"nowflow_{uuid4().hex}"
     lowered = jax.jit(function).lower(*arguments)

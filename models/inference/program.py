@@ -120,7 +120,7 @@ class Program:
         """`function(common, *given)`, compiled once for this model, these shapes and the words for `what` it does."""
 
         def of_leaves(*leaves: Any) -> Any:
-            return function(*jax.tree.structure((self.common, *given)).unflatten(leaves))
+            return function(*jax.tree.unflatten(jax.tree.structure((self.common, *given)), leaves))
 
         def make() -> Any:
             return executable(f"{what}{self._digest}", of_leaves, *leaves)

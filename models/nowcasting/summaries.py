@@ -106,20 +106,17 @@ def rows_of(curves: Curves, quantiles: np.ndarray, mean: np.ndarray) -> pd.DataF
 
 def trend_table(curves: Curves) -> pd.DataFrame:
     """Slopes of log(count + 0.5) in each draw. Days are first summed to weeks that end on the last complete one."""
-    per_week = 7 // curves.calendar.period_days
-    end = int((curves.horizons <= 0).sum())
-    spans = [weeks for weeks in TREND_WEEKS if weeks * per_week <= end]
-    if not spans:
+    recent = curves.weeks(parent=np.zeros(0, int))
+    if not (spans := [weeks for weeks in TREND_WEEKS if weeks <= recent.number]):
         return empty_table(TREND)
     rows = np.empty((len(curves.keys), len(spans), 4))
-    for index in range(len(curves.keys)):
-        recent = curves.final(index)[end - spans[-1] * per_week : end]
-        logs = np.log(recent.reshape(spans[-1], per_week, -1).sum(axis=1).clip(min=0) + 0.5)
+    for part, counts in recent.draws(np.arange(len(curves.keys)), spans[-1]):
+        logs, ranks = np.log(counts + 0.5, dtype=float), (np.array([0.5, 0.025, 0.975]) * counts.shape[2]).astype(int)
         for span, weeks in enumerate(spans):
             time = np.arange(weeks) - (weeks - 1) / 2
-            slopes = np.sort((time @ logs[-weeks:] / (time @ time)).round(9))
-            ranks = (np.array([0.5, 0.025, 0.975]) * len(slopes)).astype(int)
-            rows[index, span] = (1 + np.sign(slopes).mean()) / 2, *slopes[ranks]
+            slopes = (time / (time @ time) @ logs[:, -weeks:]).round(9)
+            limits = np.sort(slopes.astype(np.float32))[:, ranks]
+            rows[part, span] = np.column_stack([(1 + np.sign(slopes).mean(axis=1)) / 2, limits])
     p_growth, rate, low, high = rows.reshape(-1, 4).T
     p_growth = p_growth.round(9)
     trend = np.select(

@@ -104,8 +104,8 @@ def _by_class(cases: np.ndarray, weights: np.ndarray, generator: np.random.Gener
     case = np.arange(cases.size).repeat((cases * ~many).ravel())
     bounds = (np.tri(classes, dtype=np.float32) @ weights).take(source.take(case), axis=1)
     chosen = (bounds[:-1] < generator.random(len(case), np.float32) * bounds[-1]).sum(axis=0, dtype=np.uint8)
-    drawn = np.bincount(chosen.astype(int) * (rows * draws) + target.take(case), minlength=classes * rows * draws)
-    drawn = drawn.astype(np.int32).reshape(classes, -1)
+    tally = np.bincount(chosen.astype(int) * (rows * draws) + target.take(case), minlength=classes * rows * draws)
+    drawn = tally.astype(np.int32).reshape(classes, -1)
     for part, cells in enumerate(many.swapaxes(0, 1)):
         chances = weights.T[source[:, part][cells]].astype(float)
         drawn.T[cells.ravel()] += generator.multinomial(cases[:, part][cells], chances / chances.sum(axis=1)[:, None])

@@ -19,7 +19,7 @@ from .series_fits import RequestBatch, fit_series
 
 # Delays drift, so older periods would only cost time. A window that the user sets is fitted whole.
 FIT_BEYOND_DELAY = {"week": 8, "day": 28}
-SERIES_IN_MEMORY = 1500
+SERIES_IN_MEMORY, SERIES_IN_A_BATCH = 1000, 250
 # A large place is also fitted alone, and so lacks only this share of its parent's uncertainty.
 BORROWED_BY_THE_LARGE = 0.75
 
@@ -120,7 +120,8 @@ class Descent:
             yield place, [whole, *(replace(fit, rates=rates) for fit, rates in zip(parts, shares, strict=True))]
 
     def _fit(self, requests: list[Request], alone: Offsets | None = None) -> list[SeriesFit]:
-        batches = [RequestBatch(self.problem.grid, self.problem.settings, batch, alone) for batch in batched(requests)]
+        parts = batched(requests, SERIES_IN_A_BATCH if self.mapper is map else None)
+        batches = [RequestBatch(self.problem.grid, self.problem.settings, part, alone) for part in parts]
         fits = chain.from_iterable(self.mapper(fit_series, batches)) if batches else iter(())
         return list(map(self.blend, requests, fits))
 
