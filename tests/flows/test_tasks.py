@@ -50,6 +50,7 @@ def test_the_graph_is_the_pipeline_and_a_group_is_retried_alone(prefect_server, 
             "fit total nowcast",
             f"fit nowcasts, {state}",
             "combine nowcasts",
+            "replay earlier dates",
             "find signals",
         )
         risks = ("build cohorts", "fit total risk", f"fit risks, {state}", "combine risks")

@@ -229,9 +229,9 @@ def test_only_cases_without_an_outcome_can_still_die(town):
 
 @pytest.mark.parametrize("failing", ["learned_delay", "pooled"])
 def test_a_failed_fit_gets_a_labelled_wider_fallback(town, failing, monkeypatch):
-    def fail(data, *arguments, fit=pooling.fit_model):
+    def fail(data, *arguments, fit=pooling.fit_model, **options):
         checks = {"inference": "laplace", "converged": MODEL_NAMES[type(data)] != failing}
-        return [estimate._replace(checks=checks) for estimate in fit(data, *arguments)]
+        return [estimate._replace(checks=checks) for estimate in fit(data, *arguments, **options)]
 
     sound = fatality_risk(town, as_of=AS_OF).summary
     monkeypatch.setattr(pooling, "fit_model", fail)

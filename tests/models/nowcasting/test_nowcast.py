@@ -90,7 +90,7 @@ def test_reports_after_as_of_change_nothing(model, days_back, seed):
 def test_results_do_not_depend_on_batches_workers_or_row_order(state, monkeypatch):
     expected = nowcast(state.counts(), AS_OF, regions=state.regions).summary
     monkeypatch.setattr(pooling, "SERIES_IN_MEMORY", 4)
-    monkeypatch.setattr(pooling, "batched", lambda items, size=5: batches.batched(items, min(size, 5)))
+    monkeypatch.setattr(pooling, "batched", lambda items, size=None: batches.batched(items, min(size or 5, 5)))
 
     def elsewhere(function, work):
         return [pickle.loads(pickle.dumps(function(pickle.loads(pickle.dumps(batch))))) for batch in work]
