@@ -33,6 +33,7 @@ class NowcastWork:
     problem: Problem
     ledger: Ledger
     apart: np.ndarray  # [place]
+    seasons: np.ndarray  # [place, row]
     heads: dict[int, "ByStratum"]
     lessons: "Lessons | None"
 
@@ -60,10 +61,11 @@ def fit_total(prepared: Prepared, mapper: Mapper = thread_map) -> TotalNowcast:
         load_jax()
     hierarchy, apart = problem.hierarchy, np.zeros(len(problem.cells), bool)
     fits: dict[int, ByStratum] = {}
-    lessons = None
+    lessons, seasons = None, np.zeros((len(apart), 0))
     fitted = FittedTotal(problem.grid, problem.cells[0, 0])
     if problem.settings.model in HAZARD_MODELS:
         from .ensemble.lessons import learn
+        from .ensemble.place_seasons import place_seasons
         from .hazard.pooling import Descent, recent_part
 
         recent = recent_part(problem)
@@ -76,7 +78,8 @@ def fit_total(prepared: Prepared, mapper: Mapper = thread_map) -> TotalNowcast:
         parents = np.unique(hierarchy.parent[apart])
         for known, anew in zip(problem.stalls, stalls_of(recent.grid, cells[parents, 0]), strict=True):
             known[parents] = anew
-        descent = Descent(recent_part(problem), apart, lessons.total.expected, lessons.blend, mapper)
+        seasons = place_seasons(recent.grid, hierarchy, prepared.past)
+        descent = Descent(recent_part(problem), apart, seasons, lessons.total.expected, lessons.blend, mapper)
         fits[0] = descent.root(lessons.total)
         fits |= descent.below({0: fits[0]}, hierarchy.tiers[1 : hierarchy.head_depth + 1])
 
@@ -84,7 +87,8 @@ def fit_total(prepared: Prepared, mapper: Mapper = thread_map) -> TotalNowcast:
     for name, heads in hierarchy.group_heads():
         numbers, part = problem.under(heads)
         above = {place: fits[head] for place, head in enumerate(heads) if fits}
-        groups.append(Group(name, numbers, NowcastWork(part, ledger.under(numbers), apart[numbers], above, lessons)))
+        work = NowcastWork(part, ledger.under(numbers), apart[numbers], seasons[numbers], above, lessons)
+        groups.append(Group(name, numbers, work))
     return TotalFit(
         UpperFits(_outcomes(problem, ledger, fits.items()), fitted, lessons.record if lessons else None), groups
     )
@@ -97,7 +101,8 @@ def fit_group(group: Group[NowcastWork], mapper: Mapper = map) -> Outcomes:
     if work.lessons:
         from .hazard.pooling import Descent, recent_part
 
-        descent = Descent(recent_part(problem), work.apart, work.lessons.total.expected, work.lessons.blend, mapper)
+        expected, blend = work.lessons.total.expected, work.lessons.blend
+        descent = Descent(recent_part(problem), work.apart, work.seasons, expected, blend, mapper)
         fitted = _outcomes(problem, work.ledger, descent.below(work.heads, problem.hierarchy.tiers[1:]))
         return Outcomes({(int(group.places[place]), stratum): outcome for (place, stratum), outcome in fitted.items()})
     outcomes = Outcomes({})

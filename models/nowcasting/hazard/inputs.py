@@ -32,6 +32,7 @@ class Request(NamedTuple):
     hypers: np.ndarray | None = None  # for the total, what its past has been found to need, as Gaussian.hypers
     stall: Stalls | None = None  # of this series alone
     holiday_doubt: float = 1.0  # as HolidayEffects.onset_doubt
+    season: np.ndarray | float = 0.0  # [row]: what its place's own past adds to the total's curve
 
     @property
     def stalled_weeks(self) -> int:

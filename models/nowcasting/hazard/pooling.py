@@ -38,6 +38,7 @@ def recent_part(problem: Problem) -> Problem:
 class Descent:
     problem: Problem
     apart: np.ndarray  # [place]: left out of its parent's cells, so not sharing its draws
+    seasons: np.ndarray  # [place, row]: as Request.season
     alone: Offsets  # what is expected of the total
     blend: Blend
     mapper: Mapper
@@ -78,7 +79,10 @@ class Descent:
             requests.append(request._replace(identity=identity, cells=cells, stall=stalled))
         pooled = dict(zip(pools, self._fit(requests, self.alone), strict=True))
         sources = [pooled[parent[p]] if is_small[p] and parent[p] in pools else above[parent[p]][0] for p in places]
-        requests = [self._departure(place, 0, source) for place, source in zip(places, sources, strict=True)]
+        requests = [
+            self._departure(place, 0, _moved(source, self.seasons[place] - self.seasons[parent[place]]))
+            for place, source in zip(places, sources, strict=True)
+        ]
         fits = dict(zip(places.tolist(), self._fit(requests, self.alone), strict=True))
 
         for head, kin in families.items():
@@ -129,7 +133,16 @@ class Descent:
         """Below a fallback there is nothing to depart from, and a series is fitted as a total is."""
         problem, stalled = self.problem, self.problem.stalls.of(place)
         expected, mean = (above.offsets, above.mean) if above and above.offsets else (self.alone, None)
-        return Request(problem.identity(place, stratum), problem.cells[place, stratum], expected, mean, None, stalled)
+        identity, cells = problem.identity(place, stratum), problem.cells[place, stratum]
+        return Request(identity, cells, expected, mean, stall=stalled, season=self.seasons[place])
+
+
+def _moved(fit: SeriesFit, logs: np.ndarray) -> SeriesFit:
+    """With `logs` [row] added to its curve."""
+    if fit.offsets is None or not logs.any():
+        return fit
+    offsets = fit.offsets._replace(level=fit.offsets.level + logs)
+    return replace(fit, offsets=offsets, mean=fit.mean * np.exp(logs)[:, None])
 
 
 def _shifted(whole: SeriesFit, parent: ByStratum | None, stratum: int) -> SeriesFit:

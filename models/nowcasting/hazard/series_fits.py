@@ -77,7 +77,7 @@ def _fit_views(batch: RequestBatch, series: dict[int, tuple[Form, Request]]) -> 
     grid, settings = batch.grid, batch.settings
     below = {at: (form, one) for at, (form, one) in series.items() if one.mean_above is not None}
     large = {
-        at: (form, one._replace(expected=batch.alone, mean_above=None))
+        at: (form, one._replace(expected=batch.alone._replace(level=batch.alone.level + one.season), mean_above=None))
         for at, (form, one) in below.items()
         if batch.alone and form.weekly_cases >= SMALL_WEEKLY_CASES
     }

@@ -63,3 +63,22 @@ def test_through_an_unusual_year_the_intervals_hold_and_the_medians_stay_near(ye
     ahead = pd.concat(forecast(seasons(**year), True, weeks)[0] for weeks in range(12, -1, -3))
     assert ahead.truth.between(ahead.q025, ahead.q975).mean() >= 0.75
     assert log_error(ahead) < 0.5
+
+
+def test_a_large_place_is_forecast_by_its_own_season():
+    """The north peaks now, while the much larger south is ten weeks from its peak."""
+    north = seasons()
+    finals = pd.DataFrame({"north": north, "south": 5 * np.roll(north, 10)}, WEEKS.rename("onset_date"))
+    rows = finals[: PEAK + 1].melt(var_name="region", value_name="count", ignore_index=False).reset_index()
+    is_recent = rows.onset_date > WEEKS[PEAK - SOURCE_WEEKS]
+    halves = rows[is_recent].assign(count=rows["count"] // 2)
+    counts = pd.concat(halves.assign(report_date=halves.onset_date + pd.Timedelta(weeks=delay)) for delay in (0, 1))
+    history = rows[~is_recent].rename(columns={"onset_date": "period_start"})
+
+    def of_the_north(history):
+        summary = nowcast(counts, WEEKS[PEAK] + pd.Timedelta(days=6), max_delay=2, forecast=4, history=history).summary
+        return summary.query("horizon > 0 and region == 'north'").assign(truth=north[PEAK + 1 :])
+
+    own = of_the_north(history)
+    assert log_error(own) < 0.5 * log_error(of_the_north(history.assign(region="total")))
+    assert own.truth.between(own.q025, own.q975).all()
