@@ -16,7 +16,7 @@ RT_STATUSES = {
 }
 GROWTH_CODES = {
     "growing": "flagged",
-    "possibly_growing": "more likely growing than not, but not sure enough to be flagged",
+    "possibly_growing": "more likely growing than not, but not sure or fast enough to be flagged",
     "no_growth": "no sign of growth",
     "falling": "the last weeks are probably falling",
     "few_cases": "too few cases were reported to judge",

@@ -12,8 +12,10 @@ from .reasons import reasons
 from .thresholds import Thresholds
 from .weeks import Weeks
 
-# A flag needs this many reported cases in six weeks, and this many more in the last three than in those before.
-FEWEST_CASES, LEAST_GAIN = 10, 10
+# A flag needs this many reported cases in six weeks.
+FEWEST_CASES = 10
+# The last three weeks must also exceed the three before by this many cases, and by this share.
+LEAST_GAIN, LEAST_RISE = 10, 0.2
 # A curve that loses less than this share in two weeks is level.
 CLEAR_FALL = 0.1
 # Fewer cases than this, reported for the last four weeks, are no ground for reassurance or for passing a threshold.
@@ -85,11 +87,12 @@ def growth_verdicts(weeks: Weeks, growth: Growth, false_alarms: float) -> pd.Dat
 
 def _has_risen(weeks: Weeks, medians: np.ndarray) -> np.ndarray:
     """[series]: the published curve shows a rise worth acting on, which has not given way to a fall."""
-    gain = 3 * (medians[:, :3].mean(axis=1) - medians[:, 3:].mean(axis=1))
+    recent, before = 3 * medians[:, :3].mean(axis=1), 3 * medians[:, 3:].mean(axis=1)
+    has_gained = recent - before >= np.maximum(LEAST_GAIN, LEAST_RISE * before)
     falls = (np.diff(medians[:, :3]) >= 0).all(axis=1) & (medians[:, 0] < (1 - CLEAR_FALL) * medians[:, 2])
     # While most of the last week is still to come, its median says more of the place's neighbours than of the place.
     falls &= (weeks.reported[:, -1:] >= medians[:, :1] / 2).any(axis=1)
-    return (weeks.reported[:, -6:].sum(axis=1) >= FEWEST_CASES) & (gain >= LEAST_GAIN) & ~falls
+    return (weeks.reported[:, -6:].sum(axis=1) >= FEWEST_CASES) & has_gained & ~falls
 
 
 def flagged(p_growing: np.ndarray, false_alarms: float) -> np.ndarray:
