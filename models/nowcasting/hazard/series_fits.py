@@ -26,10 +26,10 @@ EMPTY_SERIES_CASES = 0.5
 # A stratum with fewer cases a week shows only its share of its place's, which may since have moved by this factor.
 FEW_WEEKLY_CASES, SHARE_DRIFT = 2.0, 0.4
 RECENT_DAYS = 28
-# The pooled fit has seen a place's data twice, in its parent too, which is worth about this much log evidence.
-SEEN_TWICE = 4.0
-# Neither fit is the truth, so their evidence counts for this share only, and for at most these log odds.
-EVIDENCE_COUNTS, MOST_LOG_ODDS = 0.1, 1.5
+# Of the log odds that place a draw between a large series' two fits. Most draws lie near one of them.
+BETWEEN_SD = 4.0
+# The pooled fit has seen the place's data twice, in its parent too, so evidence counts only against it, and in part.
+SEEN_TWICE, EVIDENCE_COUNTS = 4.0, 0.4
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _fit_views(batch: RequestBatch, series: dict[int, tuple[Form, Request]]) -> 
         posteriors[at] = _mixed(posteriors[at], own, chance, series[at][1], "course")
     tops = {at: one for at, one in series.items() if at not in below}
     for at, own in posteriors_of(total_priors(grid), tops | large, settings).items():
-        posteriors[at] = _between(posteriors[at], own) if at in large else own
+        posteriors[at] = _between(posteriors[at], own, series[at][1]) if at in large else own
     return posteriors
 
 
@@ -113,15 +113,17 @@ def _mixed(usual: Posterior, other: Posterior, chance: float, request: Request, 
     )
 
 
-def _between(pooled: Posterior, alone: Posterior) -> Posterior:
-    """Draw by draw, on the log scale. The two err in opposite ways, so a point between them beats either."""
+def _between(pooled: Posterior, alone: Posterior, request: Request) -> Posterior:
+    """The two err in opposite ways. Each draw has its own place between them, so a disagreement widens the interval."""
     if not (pooled.diagnostics["converged"] and alone.diagnostics["converged"]):
         return pooled if pooled.diagnostics["converged"] else alone
-    log_odds = EVIDENCE_COUNTS * (alone.log_evidence - pooled.log_evidence + SEEN_TWICE)
-    share = float(expit(np.clip(log_odds, -MOST_LOG_ODDS, MOST_LOG_ODDS)))
-    to_come, variance, mean = (one ** (1 - share) * own**share for one, own in zip(pooled[:3], alone[:3], strict=True))
+    log_odds = EVIDENCE_COUNTS * max(alone.log_evidence - pooled.log_evidence + SEEN_TWICE, 0)
+    drawn = generator_for(*request.identity, "between").normal(log_odds, BETWEEN_SD, (len(alone.mean_to_come), 1))
+    shares = expit(drawn)
+    to_come, variance = (one ** (1 - shares) * own**shares for one, own in zip(pooled[:2], alone[:2], strict=True))
+    share = float(shares.mean())
     offsets = Offsets(*(one + share * (own - one) for one, own in zip(pooled.offsets, alone.offsets, strict=True)))
-    return pooled._replace(mean_to_come=to_come, variance_to_come=variance, mean=mean, offsets=offsets)
+    return Posterior(to_come, variance, pooled.mean ** (1 - share) * alone.mean**share, offsets, *pooled[4:])
 
 
 def _fallback(batch: RequestBatch, request: Request, generator: np.random.Generator, diagnostics: dict) -> SeriesFit:
