@@ -10,6 +10,7 @@ A name may itself hold a joining word, as Trinidad and Tobago does, so a word jo
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
 from ...schemas.errors import InputError
 from ..formats.cell_text import column_key, key_of, unaccented
@@ -96,7 +97,9 @@ def _condition(text: str) -> Condition:
         re.search("=|[a-z_]\\s*[<>]", value.strip().lstrip("<>").removeprefix("="), re.IGNORECASE) for value in values
     ):
         raise _UnclearError
-    keys = frozenset(unaccented(key_of(value.strip().strip("'\""))) for value in parts[3].split(","))
+    starts = accumulate((len(value) + 1 for value in values), initial=parts.start(3))
+    written = (text[start : end - 1] for start, end in pairwise(starts))
+    keys = frozenset(unaccented(key_of(value.strip().strip("'\""))) for value in written)
     return Condition(parts[1].strip(), keys, parts[2] == "!=")
 
 

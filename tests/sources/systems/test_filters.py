@@ -98,3 +98,9 @@ def test_cases_may_go_by_their_place_of_notification(write, read, said, columns)
     assert (notified.counts["region"].tolist(), list(said(notified))) == (["110002"], ["place_of_notification"])
     with pytest.raises(InputError, match="Leave one out"):
         read(file, place_of="notification", region=columns.split(",")[0])
+
+
+@pytest.mark.parametrize(("text", "kept"), [('unit="Central, north"', 1), ("unit=north,'Central, north'", 5)])
+def test_a_comma_in_quotes_is_part_of_its_value(write, read, text, kept):
+    table = pd.DataFrame({"unit": ["Central, north", *["Central"] * 2, *["north"] * 4]})
+    assert read(write(table.assign(onset_date="2021-01-14", report_date="2021-01-18")), filter=text).rows_used == kept
