@@ -90,7 +90,8 @@ def number_of(text: str) -> float | None:
 def whole_numbers(texts: list[str]) -> list[int | None]:
     """In a column of whole numbers 1.234 has a thousands separator, unless every value has three zero decimals."""
     codes = list(map(code_of, texts))
-    decimals = all(re.search(r"^[^.,]*[.,]000$", code) for code in codes if code)
+    # Zero and numbers of four digits have lost their decimals by now.
+    decimals = all(re.fullmatch(r"[^.,]*[.,]000|0|[-+]?[0-9]{4,}", code) for code in codes if code)
     return [_whole_number(code, decimals) for code in codes]
 
 

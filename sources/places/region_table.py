@@ -151,6 +151,10 @@ def _holds_measurements(name: str, column: pd.Series) -> bool:
 
 def _populations(texts: pd.Series, file: str) -> pd.Series:
     bare = [re.sub(r"\s*\([0-9*]+\)$", "", text) for text in texts]  # IBGE's marks of footnotes
+    if all(
+        re.fullmatch("[0-9]{1,3}[.,]000", text) for text in bare
+    ):  # round thousands, since no table has only hamlets
+        bare = [re.sub("[.,]", "", text) for text in bare]
     numbers = [
         number_of(text) if whole is None else whole for text, whole in zip(bare, whole_numbers(bare), strict=True)
     ]

@@ -80,7 +80,7 @@ def _thresholds(rows: pd.DataFrame, file: str) -> pd.DataFrame:
     if "region" not in rows and (rows["age_group"].duplicated().any() if "age_group" in rows else len(rows) > 1):
         raise InputError(f"{file} has no column named region. Give that name to its column of places.")
     limits = rows.filter(list(_LIMITS))
-    table = pd.DataFrame({name: _numbers(limits[name], name, file, _decimal_mark(limits)) for name in limits})
+    table = _as_numbers(limits, _decimal_mark(limits) or _doubtful_mark(limits, file), file)
     table["region"] = rows.get("region", TOTAL)
     if "level" in rows:
         table["level"] = rows["level"].mask(rows["level"] == "")
@@ -105,6 +105,36 @@ def _decimal_mark(limits: pd.DataFrame) -> str:
     endings = (re.search(r"([.,])([0-9]{1,2}|[0-9]{4,})$|^0([.,])", text) for text in limits.to_numpy().ravel())
     marks = {ending[1] or ending[3] for ending in endings if ending}
     return marks.pop() if len(marks) == 1 else ""
+
+
+def _doubtful_mark(limits: pd.DataFrame, file: str) -> str:
+    """Thresholds are often worked out to three decimals, so 12.345 needs whole numbers around it to be thousands."""
+    cells = limits.stack()
+    cells = cells[cells != ""]
+    doubtful = cells[cells.str.fullmatch("[1-9][0-9]{0,2}[.,][0-9]{3}")]
+    if doubtful.empty or cells.str.fullmatch("[0-9]{1,3}([.,][0-9]{3}){2,}").any():
+        return ""
+    mark = doubtful.iloc[0][-4]
+    if cells.str.fullmatch("[0-9]{4,}([.,][0-9]{3})?").any():  # so thousands are not set apart
+        return mark
+    rising = [one for one in ("", mark) if _rise(_as_numbers(limits, one, file))]
+    if len(rising) == 1:
+        return rising[0]
+    if 2 * len(doubtful) <= len(cells):
+        return ""
+    (line, column), text = next(iter(doubtful.items()))
+    raise InputError(
+        f"{column} on line {line} of {file} is {text}, which could have decimals or thousands. Write the thresholds "
+        "with no thousands separator, and with at most two decimals."
+    )
+
+
+def _rise(limits: pd.DataFrame) -> bool:
+    return not (limits.ffill(axis=1).diff(axis=1) < 0).to_numpy().any()
+
+
+def _as_numbers(limits: pd.DataFrame, decimal_mark: str, file: str) -> pd.DataFrame:
+    return pd.DataFrame({name: _numbers(limits[name], name, file, decimal_mark) for name in limits})
 
 
 def _numbers(texts: pd.Series, column: str, file: str, decimal_mark: str) -> pd.Series:

@@ -207,3 +207,11 @@ def test_rows_by_age_give_each_groups_population_and_their_sum(tmp_path):
     assert extract.populations.to_numpy().tolist() == [["A", "0-59", 900], ["A", "60+", 100], ["B", "60+", 50]]
     with pytest.raises(InputError, match="No age group of regions"):
         read_source(SourceSettings(**files, age_groups="0,50")).extract()
+
+
+@pytest.mark.parametrize(("cells", "people"), [(("30.000", "2.000"), 32_000), (("850.000", "30100.000"), 30_950)])
+def test_three_zeros_of_a_population_are_thousands_or_decimals(write, read, cells, people):
+    table = write("region,population\nA,{}\nB,{}\n".format(*cells), "regions.csv")
+    assert (
+        read(write(cases("AB", "onset_date;report_date;region")), regions=table).regions["population"].sum() == people
+    )

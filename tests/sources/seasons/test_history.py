@@ -248,3 +248,29 @@ def test_a_place_that_seems_to_hold_the_others_is_not_added_to_them(write, read,
     rows = ((place, 2019, week + 1, n * each) for place, each in places.items() for week, n in enumerate(CURVE))
     with pytest.raises(InputError, match=f"{wider} seems to hold the cases of other places"):
         read(write(NO_REGIONS), history=write(long_table("region,year,week,count", rows), "history.csv"))
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("RO;900;1.200", [900, 1200]),
+        ("RO;12.345;20", [12.345, 20]),
+        ("RO;850,125;1200,000", [850.125, 1200]),
+        ("RO;1.200;\n110020;80;", [1200, 80]),
+        ("RO;12.345;20.125", None),
+    ],
+)
+def test_three_decimals_of_a_threshold_are_not_taken_for_thousands(write, read, rows, expected):
+    table = write(f"region;epidemic;high\n{rows}\n", "limits.csv")
+    if expected:
+        assert (
+            read(write(SOURCE), thresholds=table).thresholds[["epidemic", "high"]].stack().dropna().tolist() == expected
+        )
+    else:
+        with pytest.raises(InputError, match=r"line 2 of limits\.csv is 12\.345, which could have decimals"):
+            read(write(SOURCE), thresholds=table)
+
+
+def test_counts_saved_with_three_decimals_keep_their_size(write, history_of):
+    table = write("date,count\n2021-01-03,7.000\n2021-01-10,0.000\n2021-01-17,1200.000\n", "history.csv")
+    assert history_of(table).history["count"].tolist() == [7, 0, 1200]
