@@ -17,7 +17,7 @@ from ..schemas.tables.columns import validate
 from .cleaning.batches import Vocabularies
 from .cleaning.layout import Layout
 from .cleaning.one_pass import TableReading, read_tables
-from .cleaning.records import DUPLICATE, FAULTS, FILTERED, FINDING, FOUND_ON, REASONS, USED
+from .cleaning.records import DUPLICATE, FAULTS, FILTERED, FINDING, FOUND_ON, REASONS, USED, sums_by
 from .cleaning.results import PASSES
 from .cleaning.roles import known_columns, layouts_of
 from .cleaning.tabnet import as_new_reports, is_by_two_weeks
@@ -103,7 +103,10 @@ def clean_source(
     _require_usable_rows(
         _as_filtered(records) if layouts[0].has_late_filter else records, faults, name, settings, ingested.area
     )
-    listed = listed and without_sums(listed, [code for code, _ in labels.places.labels])
+    if listed:
+        written = [code for code, _ in labels.places.labels]
+        cases = sums_by(records["place"], records["count"] * (records["reason"] == USED), len(written))
+        listed = without_sums(listed, pd.Series(cases, written))
     has_outcomes, outcome_notices = judge_outcomes(readings, settings)
     split, cause_notices = judge_split(readings, records, labels.causes, settings)
     return Source(

@@ -5,7 +5,23 @@ import unicodedata
 from functools import lru_cache
 
 # What a table calls a row that sums the others.
-TOTAL_WORDS = {"all", "total", "totals", "total geral", "todos", "todas", "both", "ambos", "0+", "00+"}
+TOTAL_WORDS = {
+    *(
+        "all",
+        "total",
+        "totals",
+        "total geral",
+        "grand total",
+        "overall",
+        "todos",
+        "todas",
+        "both",
+        "ambos",
+        "0+",
+        "00+",
+    ),
+    *("all ages", "all regions", "both sexes", "todas as idades", "todas las edades"),
+}
 
 _BLANKS = {
     *("", "na", "n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", ".", "/ /", "//"),

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from itertools import pairwise
+from math import inf
 from pathlib import Path
 
 import pandas as pd
@@ -106,8 +107,20 @@ def _without_ages(rows: pd.DataFrame, file: str) -> tuple[pd.DataFrame, pd.DataF
     if len(twice := by_age.index[by_age.duplicated(["region", "age_group"])]):
         raise InputError(f"Line {twice[0]} of {file} repeats a region and age group. Keep one row for each.")
     only_parts = rows[is_part & ~rows["region"].isin(rows["region"][~is_part])].drop_duplicates("region")
+    _refuse_overlapping_ages(by_age[by_age["region"].isin(only_parts["region"])], file)
     sums = only_parts["region"].map(by_age.groupby("region")["population"].sum()).map("{:.0f}".format)
     return pd.concat([rows[~is_part], only_parts.assign(population=sums.astype("str"))]).sort_index(), by_age
+
+
+def _refuse_overlapping_ages(by_age: pd.DataFrame, file: str) -> None:
+    """Groups such as 18+ beside 60+ cannot be added up. Some tables end one group where the next begins."""
+    ends = by_age["age_group"].str.extract(r"^([0-9]+) ?(?:\+|(?:-|a|to) ?([0-9]+))(?: anos| years)?$").astype(float)
+    groups = by_age.assign(first=ends[0], last=ends[1].fillna(inf)).dropna(subset="first").sort_values("first")
+    if len(inside := groups[groups["first"] < groups.groupby("region")["last"].shift()]):
+        raise InputError(
+            f"On line {inside.index[0]} of {file}, the age group {inside['age_group'].iloc[0]} overlaps another, so they "
+            "cannot be added up. Remove the wider group, or give each region a row with a blank group."
+        )
 
 
 def text_columns(path: Path, settings: SourceSettings, known: set[str], scratch: Path) -> tuple[pd.DataFrame, str]:

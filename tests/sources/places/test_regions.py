@@ -215,3 +215,36 @@ def test_three_zeros_of_a_population_are_thousands_or_decimals(write, read, cell
     assert (
         read(write(cases("AB", "onset_date;report_date;region")), regions=table).regions["population"].sum() == people
     )
+
+
+@pytest.mark.parametrize(
+    ("places", "wider", "people"),
+    [
+        ("ABC", "Whole country,,9200", 9060),
+        ("ABC", "DE,Germany,83000000", 9060),
+        ("ABC", "D,,3000", 12060),
+        (("110002", "110004", "110012"), "1100000,Rondônia,1581196", 9060),
+        (("110002", "110004", "110012"), "Norte,,17354884", 9060),
+        (("110002", "110004", "110012"), "110020,Porto Velho,460434", 469_494),
+    ],
+)
+def test_a_wider_place_that_is_no_exact_sum_adds_no_people(write, read, places, wider, people):
+    table = "region,name,population\n{},,1250\n{},,7000\n{},,810\n".format(*places) + wider
+    file = write(cases([*places] * 20 + [places[0]], "onset_date;report_date;region"))
+    assert read(file, regions=write(table, "regions.csv")).regions["population"].sum() == people
+
+
+def test_wider_age_groups_add_no_people(write, read):
+    file, rows = (
+        write(cases("A", "onset_date;report_date;region")),
+        "region,age_group,population\nA,0-59,900\nA,60+,100\n",
+    )
+    assert read(file, regions=write(f"{rows}A,All ages,1000", "regions.csv")).regions["population"].sum() == 1000
+    with pytest.raises(InputError, match="overlaps another"):
+        read(file, regions=write(f"{rows}A,18+,700", "regions.csv"))
+
+
+def test_a_large_place_that_is_spelt_otherwise_is_no_sum(write, read, said):
+    file = write(cases(["A", "B", "Capital", "Capital"] * 30 + ["A"], "onset_date;report_date;region"))
+    extract = read(file, regions=write("region,population\nA,1250\nB,7000\nCapital city,9500\n", "regions.csv"))
+    assert list(said(extract)) == ["unmatched_regions"]
