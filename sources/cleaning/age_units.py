@@ -11,15 +11,15 @@ HOUR, DAY, WEEK, MONTH = 1 / 8766, 1 / 365, 7 / 365, 1 / 12
 
 _MOST_SPELLINGS = 20
 _WORDS = {
-    1: "a|y|yo|yrs?|years?(_old)?|an(i?os?|s|nees?)?|jahre?",
-    MONTH: "m|mos?|mths?|months?|m(e|_|a_?a?)?s(es)?|mois|monate?",
+    1: "a|y|yo|yrs?|years?(_old)?|an(i?os?|s|nees?|n[io])?|jahre?",
+    MONTH: "m|mos?|mths?|months?|m(e|_|a_?a?)?s(es)?|mes[ei]|mois|monate?",
     WEEK: "w|wks?|weeks?|s|sem|semanas?|semaines?|wochen?",
-    DAY: "d|days?|dias?|jours?|tage?",
+    DAY: "d|days?|dias?|jours?|giorn[io]|tage?",
     HOUR: "h|hrs?|hours?|horas?",
     HOUR / 60: "min|minutes?|minutos?",
 }
 _NAMES_UNITS = re.compile(
-    "uni(dad|dade)?_(de_)?med(ida)?"
+    "uni(dad|dade)?_(de_)?med(ida)?|cod_edad"
     "|(.*_)?(unit[es]?|unidade?|tipo|type|tp|medida|cve_uni)_(de_|of_|da_|med_|medida_)*(age|edad|idade)"
     "|(age|edad|idade)_(unit[es]?|unidade?|tipo|type|medida|cod|code|measure|ani?os_meses(_dias)?)"
 )
@@ -38,7 +38,7 @@ def column_of_units(header: Header, taken: Collection[int]) -> int | None:
         words = [text for text in columns[at].dictionary[:_MOST_SPELLINGS].to_pylist() if code_of(text)]
         units = [unit for word in words if (unit := unit_of(word))]
         # Initials alone could be sexes or classes, and a duration's unit is no age's.
-        is_clear = max(map(len, words), default=0) > 2 or re.search("age|edad|idade", header.keys[at])
+        is_clear = max(map(len, words), default=0) > 2 or re.search("age|edad|idade|^uni", header.keys[at])
         if is_clear and 1 in units and len(set(units)) > 1 and 2 * len(units) > len(words):
             return at
     return None

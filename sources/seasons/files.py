@@ -18,15 +18,16 @@ from ..formats.detection import TableFinder
 from ..formats.tables import TableSummary
 from ..places.region_table import AGE_COLUMNS, text_columns
 from .history import History, read_history
-from .long import KNOWN_COLUMNS, REGION_COLUMNS, age_group_of
+from .long import KNOWN_COLUMNS, OTHER_PLACES, REGION_COLUMNS, age_group_of
 from .wide import TOTAL
 
 _LIMITS = {
-    "epidemic": ("epidemic", "epidemico", "limiar_epidemico", "limiar", "threshold"),
-    "medium": ("medium", "moderate", "medio", "moderado"),
-    "high": ("high", "alto"),
-    "very_high": ("very_high", "muito_alto"),
+    "epidemic": ("epidemic", "epidemico", "limiar", "threshold"),
+    "medium": ("medium", "moderate", "medio", "moderado", "moderada"),
+    "high": ("high", "alto", "alta"),
+    "very_high": ("very_high", "muito_alto", "muito_alta"),
 }
+_NAMES_OF_A_LIMIT = ("{}", "{}_threshold", "threshold_{}", "{}_intensity", "limiar_{}", "intensidade_{}")
 _QUALIFIERS = {
     "level": ("level", "nivel"),
     "unit": ("unit", "unidade"),
@@ -52,7 +53,7 @@ def read_seasons(
     """The source's separator, encoding and sheet say nothing about these files."""
     history = thresholds = summary = None
     files = []
-    regions = (*REGION_COLUMNS, column_key(region_column)) if region_column else REGION_COLUMNS
+    regions = (*REGION_COLUMNS, column_key(region_column), *OTHER_PLACES) if region_column else REGION_COLUMNS
     if settings.history:
         limits = SourceSettings(files=[str(settings.history)], max_unpacked_gb=settings.max_unpacked_gb)
         files = find_files(limits, scratch, lambda line: None)
@@ -61,7 +62,8 @@ def read_seasons(
         history = read_history(tables, regions, settings, week_start)
     if settings.thresholds:
         files.append(existing_file(settings.thresholds, settings))
-        roles = {"region": regions, **_LIMITS, **_QUALIFIERS}
+        named = {role: [form.format(n) for form in _NAMES_OF_A_LIMIT for n in names] for role, names in _LIMITS.items()}
+        roles = {"region": regions, **named, **_QUALIFIERS}
         known = {name for names in roles.values() for name in names}
         rows, form = text_columns(settings.thresholds, settings, known, scratch)
         columns = {role: found[0] for role, names in roles.items() if (found := [key for key in names if key in rows])}

@@ -111,7 +111,12 @@ def _refuse_running_totals(history: pd.DataFrame) -> None:
     step = history["count"].groupby([history["region"], history["age_group"], year]).diff()
     signs = pd.DataFrame({"rises": step > 0, "falls": step < 0, "day": history["day"]})
     # One year among others has to be nearly whole, because half a season may well only rise.
-    for parts, fewest in (([history["file"]], _TELLING_RISES), ([history["file"], year], _TELLING_WEEKS)):
+    file = history["file"]
+    for parts, fewest in (
+        ([file], _TELLING_RISES),
+        ([file, year], _TELLING_WEEKS),
+        ([file + ", for " + history["region"] + ","], 2 * _TELLING_WEEKS),
+    ):
         found = signs.groupby(parts).agg({"rises": "sum", "falls": "sum", "day": "nunique"})
         is_telling = (found["day"] >= fewest) & (found["rises"] >= _TELLING_RISES)
         if len(running := found[is_telling & (found["falls"] <= _SHARE_OF_FALLS * (found["rises"] + found["falls"]))]):

@@ -25,11 +25,17 @@ from ..places.region_table import AGE_COLUMNS
 from .wide import TOTAL, is_wide
 
 REGION_COLUMNS = ("region", "location", "municipio_geocodigo", "geocode", "codigo_ibge", "municipio", "regiao")
-FIRST_DAYS = ("period_start", "week_start", "data_inise")
+# From the finest. A table of one place would pass for the whole if its column went unseen.
+OTHER_PLACES = (
+    *("municipality", "municipio_nome", "city", "cidade", "county", "district", "distrito", "place", "local", "area"),
+    *("health_region", "regiao_de_saude", "province", "provincia", "departamento", "state", "estado", "uf", "sg_uf"),
+)
+FIRST_DAYS = ("period_start", "week_start", "data_inise", "start_date", "data_inicio")
 _PERIODS = (*FIRST_DAYS, "onset_date", "date", "data", "epiweek", "week", "semana", "se", "fecha", "target_end_date")
 _YEARS = ("year", "ano", "epiyear", "ano_epi", "epi_year", "iso_year", "mmwr_year")
 _COUNTS = ("count", "casprov", "cases", "casos")  # InfoDengue's casos include the discarded, and its casprov do not
 KNOWN_COLUMNS = (*_PERIODS, *_YEARS, *_COUNTS, "total", *(f"semana_{week:02}" for week in range(1, 54)))
+_NAMES_A_DATE = re.compile("(^|_)(date|data|dt|fecha)(_|$)")
 _NO_COUNT = re.compile(
     "death|obito|morte|pop|incid|rate|taxa|coef|acum|cumul|ytd|(^|_)(id|cod|code|codigo|mes|month)(_|$)"
 )
@@ -47,6 +53,7 @@ def long_counts(
     cells = cells.set_axis(list(map(column_key, table.header)), axis=1)
     cells = cells.loc[:, ~cells.columns.duplicated() & (cells.columns != "")]
     periods = (*_PERIODS, *(key for key in cells if names_weeks(key) and not (week_number(key) or key in _YEARS)))
+    periods += tuple(key for key in cells if _NAMES_A_DATE.search(key))
     period, year, count, region, age = (
         next((key for key in keys if key in cells), None) for keys in (periods, _YEARS, _COUNTS, regions, AGE_COLUMNS)
     )

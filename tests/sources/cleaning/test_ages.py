@@ -24,6 +24,8 @@ def test_a_column_of_units_is_used(groups, header, options):
 def test_numbered_units_are_not_guessed(groups):
     with pytest.raises(InputError, match=r"age_unit .* --age-unit none"):
         groups("age,age_unit", "11,2", "40,1")
+    with pytest.raises(InputError, match="cod_edad"):
+        groups("edad,cod_edad", "11,3", "40,4")
     assert groups("age,age_unit", "11,2", "40,1", age_unit="none") == {"1-17": 1, "18+": 1}
 
 
@@ -51,6 +53,8 @@ def test_the_columns_that_microdatasus_makes_of_an_age(write, read):
     [
         ("edad,edad_años_meses", "7,Meses", "7,Años"),
         ("edad,tipo_edad", "7,M", "7,A"),
+        ("edad,unidad", "7,M", "7,A"),
+        ("age,misura", "7,mesi", "7,anni"),
         ("edad,anything", "7,días", "7,años"),
         ("nu_idade,sexo", "3007,M", "4007,H"),
     ],

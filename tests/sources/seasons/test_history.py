@@ -274,3 +274,19 @@ def test_three_decimals_of_a_threshold_are_not_taken_for_thousands(write, read, 
 def test_counts_saved_with_three_decimals_keep_their_size(write, history_of):
     table = write("date,count\n2021-01-03,7.000\n2021-01-10,0.000\n2021-01-17,1200.000\n", "history.csv")
     assert history_of(table).history["count"].tolist() == [7, 0, 1200]
+
+
+@pytest.mark.parametrize(("column", "place"), [("uf", "RO"), ("Municipality", "110020")])
+def test_one_place_under_another_column_is_not_the_whole(write, history_of, column, place):
+    history = write(f"{column},end_date,count\n{place},2021-01-09,7\n", "history.csv")
+    limits = write(f"{column},Epidemic threshold,Very high intensity\n{place},10,50\n", "limits.csv")
+    extract = history_of(history, thresholds=limits)
+    assert extract.history.astype("str").to_numpy().tolist() == [[place, "2021-01-03", "7"]]
+    assert extract.thresholds.to_dict("records") == [{"region": place, "epidemic": 10, "very_high": 50}]
+
+
+def test_one_places_totals_so_far_are_refused(write, history_of):
+    places = {"110020": CURVE, "110002": pd.Series(CURVE).cumsum()}
+    rows = ((place, y, week + 1, n) for place in places for y in (2018, 2019) for week, n in enumerate(places[place]))
+    with pytest.raises(InputError, match="for 110002, look cumulative"):
+        history_of(write(long_table("region,year,week,count", rows), "history.csv"))
