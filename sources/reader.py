@@ -35,6 +35,7 @@ from .places.region_table import read_region_table
 from .review.causes import judge_split
 from .review.findings import blank_cells, judge_outcomes, reading_notices
 from .review.repeats import each_case_once, refuse_whole_extracts
+from .review.stamps import refuse_stacked_extracts
 from .review.standing_totals import with_standing_totals
 from .review.subject import subject_of
 from .review.subtotals import judge_subtotals
@@ -97,6 +98,8 @@ def clean_source(
         notices += standing
     elif settings.cumulative is None and layouts[0].kind == "reports":
         refuse_whole_extracts(readings, name)
+        for layout in layouts:
+            refuse_stacked_extracts(layout)
     faults, fault_reports, fault_passes = _faults(readings)
     if ingested.area and not (records["reason"] == USED).any():
         _require_codes(readings, region_column, name, ingested.area)

@@ -212,3 +212,13 @@ def test_whole_extracts_with_a_date_stamp_are_not_added_up(write, read, line_lis
     with pytest.raises(InputError, match="--cumulative"):
         read(*files)
     assert read(*files, cumulative=True, max_delay=20).counts["count"].sum() == len(line_list)
+
+
+def test_stamped_extracts_with_their_own_report_dates_are_not_added_up(write, read, line_list):
+    days = ["2021-03-01", "2021-03-08", "2021-03-15"]
+    file = write(pd.concat(line_list[line_list["report_date"] <= day].assign(extracted_on=day) for day in days))
+    with pytest.raises(InputError, match='--filter "extracted_on=VALUE"'):
+        read(file)
+    assert read(file, filter=f"extracted_on={days[-1]}").rows_used == len(line_list)
+    only_new_cases = line_list.assign(extracted_on=line_list["report_date"].dt.to_period("M"))
+    assert read(write(only_new_cases)).rows_used == len(line_list)
