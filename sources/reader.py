@@ -36,7 +36,7 @@ from .review.causes import judge_split
 from .review.findings import blank_cells, judge_outcomes, reading_notices
 from .review.repeats import each_case_once, refuse_whole_extracts
 from .review.stamps import refuse_stacked_extracts
-from .review.standing_totals import with_standing_totals
+from .review.standing_totals import refuse_totals_of_groups, with_standing_totals
 from .review.subject import subject_of
 from .review.subtotals import judge_subtotals
 from .seasons.earlier_years import with_earlier_years
@@ -100,6 +100,8 @@ def clean_source(
         refuse_whole_extracts(readings, name)
         for layout in layouts:
             refuse_stacked_extracts(layout)
+        if any(one.code == "rows_summed" for one in notices):
+            refuse_totals_of_groups(readings, name)
     faults, fault_reports, fault_passes = _faults(readings)
     if ingested.area and not (records["reason"] == USED).any():
         _require_codes(readings, region_column, name, ingested.area)

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ...schemas.calendar import timestamps
+from ...schemas.cumulative import refuse_cumulative_counts
 from ...schemas.errors import Notice
 from ..cleaning.one_pass import TableReading
 from ..cleaning.records import RESULTS, USED
@@ -47,6 +49,16 @@ def with_standing_totals(records: pd.DataFrame, readings: list[TableReading]) ->
     added = added.reindex(columns=records.columns, fill_value=0).astype(records.dtypes)
     notices = [notice("blank_totals", rows=int(is_blank.sum()))] if is_blank.any() else []
     return pd.concat([records, added], ignore_index=True), notices
+
+
+def refuse_totals_of_groups(readings: list[TableReading], name: str) -> None:
+    """Where a release lists only the groups that changed, their sum rises and falls as new counts do."""
+    readings = [one for one in readings if "count" in one.layout.roles and not one.is_a_copy]
+    if readings and (groups := _splitting_columns(rows := _stated_rows(readings))):
+        rows = rows[rows["onset"] != BLANK]
+        dates = {f"{role}_date": timestamps(rows[role]) for role in ("onset", "report")}
+        series = rows.groupby(["place", "age", *groups]).ngroup()
+        refuse_cumulative_counts(rows[["count"]].assign(region=series, **dates), name)
 
 
 def _stated_rows(readings: list[TableReading]) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -222,3 +223,17 @@ def test_stamped_extracts_with_their_own_report_dates_are_not_added_up(write, re
     assert read(file, filter=f"extracted_on={days[-1]}").rows_used == len(line_list)
     only_new_cases = line_list.assign(extracted_on=line_list["report_date"].dt.to_period("M"))
     assert read(write(only_new_cases)).rows_used == len(line_list)
+
+
+def test_the_changed_totals_of_groups_do_not_pass_for_new_counts(write, read):
+    generator, weeks = np.random.default_rng(0), pd.date_range("2021-01-03", periods=16, freq="7D")
+    new = pd.MultiIndex.from_product([list("abc"), weeks, range(12)], names=["lab", "onset_date", "delay"]).to_frame(
+        False
+    )
+    new["report_date"] = new["onset_date"] + pd.to_timedelta(7 * new["delay"] + 6, "D")
+    new["count"] = generator.poisson(60 * 0.55 ** new.pop("delay"))
+    new = new[new["count"] > 0]
+    totals = write(new.assign(count=new.groupby(["lab", "onset_date"])["count"].cumsum()), "totals.csv")
+    with pytest.raises(InputError, match="look cumulative"):
+        read(totals)
+    assert read(totals, cumulative=True).counts["count"].sum() == read(write(new)).counts["count"].sum()
