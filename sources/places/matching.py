@@ -28,6 +28,7 @@ from .region_table import RegionTable, nests
 _STATE_LEVELS = ("state", "uf", "estado", "sg_uf", "sigla_uf")
 _CODE = re.compile(r"[\w.-]*[0-9][\w.-]*|\w{1,3}")
 _DOCUMENT = re.compile(r"([0-9][-./ ]?){8}|@")
+_SURELY_PERSONAL = re.compile(r"[0-9]{3}\.[0-9]{3}\.[0-9]{3}-[0-9]{2}|\w@\w")  # a CPF, or an e-mail address
 _LONGEST_USUAL_CODE, _SEVERAL_CASES = 7, 5
 _TELLING_ROWS = 50
 _NEARLY_ALL_ROWS = 0.95
@@ -125,6 +126,8 @@ def _strays(unmatched: dict[int, str], cases: np.ndarray, listed: list[str] | No
     are_names = listed is None and 2 * len(lengths) <= len(usual)
 
     def is_a_place(text: str) -> bool:
+        if _SURELY_PERSONAL.search(text):
+            return False
         if by_name[name_key(text)] >= _SEVERAL_CASES or key_of(text) in (UNKNOWN, *TOTAL_WORDS):
             return True
         is_a_code = bool(_CODE.fullmatch(text) and len(text) <= longest)

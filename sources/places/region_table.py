@@ -118,8 +118,8 @@ def _refuse_overlapping_ages(by_age: pd.DataFrame, file: str) -> None:
     groups = by_age.assign(first=ends[0], last=ends[1].fillna(inf)).dropna(subset="first").sort_values("first")
     if len(inside := groups[groups["first"] < groups.groupby("region")["last"].shift()]):
         raise InputError(
-            f"On line {inside.index[0]} of {file}, the age group {inside['age_group'].iloc[0]} overlaps another, so they "
-            "cannot be added up. Remove the wider group, or give each region a row with a blank group."
+            f"On line {inside.index[0]} of {file}, the age group {inside['age_group'].iloc[0]} overlaps another, so "
+            "they cannot be added up. Remove the wider group, or give each region a row with a blank group."
         )
 
 

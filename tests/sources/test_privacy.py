@@ -60,3 +60,8 @@ def test_a_persons_document_in_a_region_cell_never_becomes_a_place(write, read, 
     assert set(extract.counts["region"]) == {*places, "R9", "unknown"}
     assert "stray_regions" in [notice.code for notice in extract.notices]
     assert "222" not in repr(extract) + str(extract.notices)
+
+
+def test_a_cpf_is_no_place_however_many_cases_it_has(write, read):
+    rows = "".join(f"2021-01-14,2021-01-19,{region},9\n" for region in ("North", "FULANA 000.111.222-33"))
+    assert set(read(write(f"onset_date,report_date,region,count\n{rows}")).counts["region"]) == {"North", "unknown"}
