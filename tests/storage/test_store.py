@@ -3,6 +3,8 @@ import itertools
 import json
 import os
 import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime
 from functools import partial
@@ -281,3 +283,24 @@ def test_a_damaged_release_is_named_and_can_be_made_again(tmp_path, name, damage
 
     publish(tmp_path, "b")
     assert mark_seen_by_nowflow(tmp_path) == "b"
+
+
+def test_a_release_whose_file_another_process_holds_open(tmp_path, monkeypatch):
+    """Windows refuses to replace it, and other systems do not mind."""
+    monkeypatch.setattr(store_writing, "_RENAME_PAUSES", [0])
+    held = publish(out := tmp_path / "Vigilância em saúde", "old") / "delay.parquet"
+    holding = "import sys; file = open(sys.argv[1], 'rb'); print(flush=True); sys.stdin.read()"
+    with subprocess.Popen(
+        [sys.executable, "-c", holding, held], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as other:
+        other.stdout.readline()
+        publish(out, "next", NEXT_WEEK)
+        try:
+            publish(out, "new")
+        except PermissionError as refusal:
+            assert os.name == "nt" and "files open. Close that" in str(refusal)
+            assert mark_seen_by_nowflow(out) == "old"
+        else:
+            assert mark_seen_by_nowflow(out) == "new"
+    publish(out, "newer")
+    assert (mark_seen_by_nowflow(out), list_releases(out), leftovers(out)) == ("newer", [DAY, NEXT_WEEK], [])
