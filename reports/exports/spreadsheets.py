@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xlsxwriter
 
@@ -40,7 +41,14 @@ def _guarded(table: pd.DataFrame, guard: Callable[[str], str]) -> pd.DataFrame:
 
 def write_plain_csv(table: pd.DataFrame, path: Path) -> None:
     """For programs."""
-    _guarded(table, without_formula).to_csv(path, index=False, float_format="%.10g")
+    numbers = {name: _as_text(column) for name, column in table.select_dtypes("float").items()}
+    _guarded(table, without_formula).assign(**numbers).to_csv(path, index=False)
+
+
+def _as_text(numbers: pd.Series) -> pd.Series:
+    """Each value is formatted once: pandas does it cell by cell, which took a third of a large state's site."""
+    codes, values = pd.factorize(numbers)
+    return pd.Series(np.array([*(f"{value:.10g}" for value in values), ""], object)[codes], numbers.index, object)
 
 
 def write_spreadsheet_csv(table: pd.DataFrame, path: Path, decimal: str) -> None:
