@@ -10,7 +10,7 @@ from ...schemas.calendar import day_number
 from ...schemas.extract import SET_ASIDE
 from ...schemas.release import Release
 from ...schemas.settings.report import ReportSettings
-from ...schemas.tables.keys import ALL_AGES
+from ...schemas.tables.keys import ALL_AGES, TOTAL
 from ..presentation.attention import Finding
 from ..presentation.causes import CAUSE_TABLES
 from ..presentation.caveats import (
@@ -83,7 +83,7 @@ class Bulletin:
         for place in self.places:
             self._parts[place.parent].append(place)
         self._titles, self._kinds = level_names(published["places"], words), level_kinds(published["places"], words)
-        self._whole = name_of_the_whole(places, self.manifest.title or settings.title, self._titles)
+        self._whole = name_of_the_whole(places, self.manifest.title or settings.title, self._titles, words)
 
         nowcast = self.tables["nowcast"]
         self.period = None if nowcast.empty else nowcast.period_start[nowcast.horizon == 0].max()
@@ -126,7 +126,7 @@ class Bulletin:
         finding = Finding(places, name, self._titles, self._kinds)
         levels = {place.level: self._titles[place.level] for place in places}
         placed, below = round(self._placed.get((top.level, top.region), 0)), self.settings.hide_below
-        data = {
+        data: dict[str, Any] = {
             "phrases": {key: text for key, text in self.words.phrases.items() if key.startswith(_PAGE_PHRASES)},
             "levels": levels,
             "asOf": str(self.manifest.as_of),
@@ -137,6 +137,8 @@ class Bulletin:
             "map": self._map(finding, is_whole),
             **self._data.of(finding),
         }
+        if is_whole and top.level != TOTAL:  # which may be a state's only macro-region
+            data["places"]["name"][0] = name
         return {
             "finding": finding,
             "top": top,

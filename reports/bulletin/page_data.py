@@ -115,10 +115,11 @@ class _Rows:
 
 
 def _reasons(places: Sequence[Place], words: Wording) -> list[str | None]:
-    """An area that seems calm says so if places within it are not."""
-    within: Counter[int] = Counter()
+    """An area that seems calm says so if places within it are not, or have not reported."""
+    within, lacking = Counter[int](), Counter[int]()
     for place in reversed(places):
         within[place.parent] += within[place.number] or place.act
+        lacking[place.parent] += lacking[place.number] or (place.unreported and not place.unknown)
 
     def reason(place: Place) -> str:
         parts = [
@@ -126,8 +127,10 @@ def _reasons(places: Sequence[Place], words: Wording) -> list[str | None]:
             full_reason(place, words),
             age_words(place, words),
             cause_words(place, words),
-            words("reason.within", count=within[place.number]) if within[place.number] and place.growth in CALM else "",
         ]
+        for key, counts in (("reason.within", within), ("reason.lacking", lacking)):
+            if counts[place.number] and place.growth in CALM and not place.act:
+                parts.append(words(key, count=counts[place.number]))
         return " ".join(filter(None, parts))
 
     return [None if pd.isna(place.growth) else reason(place) for place in places]
@@ -157,7 +160,7 @@ def _charts(
         ),
         "alert": (overview.dropna(subset="reason"), ["reason"]),
         "limits": (limits.assign(**possible_limits(limits)), ["status", *LIMITS]),
-        "usual": (thresholds.dropna(subset=_USUAL, how="all"), ["period_start", *_USUAL, "this_year", "last_year"]),
+        "usual": (_with_any(thresholds, "usual"), ["period_start", *_USUAL, "this_year", "last_year"]),
         "rt": (_with_any(rt, "rt"), ["period_start", *_RT, "p_above_1"]),
         "ages": (_with_cases(by_age), ["age_group", "period_start", "reported", "placed", *_BANDS]),
         "ageSignals": (_age_signals(tables["alerts"], by_age), ["age_group", "growth", "intensity", "incidence"]),

@@ -13,7 +13,8 @@ _LEFT, _TOP = 56, 12
 def sketch_of(rows: pd.DataFrame, words: Wording, width: int = 720, height: int = 340) -> str:
     """A `data:` address that shows one series of the nowcast table: bars, the median, and the 95% interval."""
     rows, right, bottom = rows.sort_values("period_start"), width - 20, height - 26
-    highest = max([5, *rows["q975"].dropna(), *rows["reported"].dropna()])
+    central = max([5, *rows["median"].dropna(), *rows["reported"].dropna()])
+    highest = min(max([central, *rows["q975"].dropna()]), 3 * central)  # a very wide band must not flatten the rest
     pitch = (right - _LEFT) / len(rows)
     across = _LEFT + pitch * (np.arange(len(rows)) + 0.5)
 

@@ -13,13 +13,15 @@ from ...schemas.calendar import PERIOD_DAYS
 from ...schemas.errors import InputError
 from ...schemas.release import RELEASE_TABLES, Manifest, Release
 from ...schemas.tables.nowcast import QUANTILES
+from ...schemas.tables.signals import INTENSITIES
 from ..bulletin.page import Bulletin
+from ..presentation.blanks import blank
 from ..presentation.causes import CAUSE_TABLES
 from ..presentation.places import full_names, level_names, place_numbers, plain, row_numbers
 from ..presentation.reasons import full_reason
 from ..presentation.selection import at_levels, find_place, with_parts
 from ..presentation.small_counts import hide_small_counts
-from ..presentation.standings import Place, with_late_reports, with_reporting
+from ..presentation.standings import Place, known_intensity, with_late_reports, with_reporting
 from ..presentation.wording import Wording
 from .hub import for_hub, read_hub_task, typed
 from .layouts import hubverse_table, hubverse_types, nowcaster_table
@@ -69,6 +71,8 @@ class Excerpt:
                 had_one = row_numbers(facts[["level", "region", "age_group"]], before[before.act]) >= 0
                 facts["act"] |= facts.unreported & had_one
             reasons = pd.array([full_reason(alert, words) for alert in facts.itertuples()], dtype="str")
+            unrated = (facts.unreported & known_intensity(facts).isna()).to_numpy()
+            table = blank(table, ["intensity", *(f"p_{one}" for one in INTENSITIES), "above_usual"], unrated)
             table = table.assign(act=facts.act, growth=facts.growth, reason=reasons)
         if name == "cause_alerts":
             table = with_late_reports(table, self.tables["alerts"])

@@ -79,8 +79,8 @@ def card(bulletin: Bulletin, name: str) -> str:
     """The series' part of the front page."""
     curve = bulletin.curve()
     sketch = None if curve.empty else sketch_of(curve, bulletin.words, 400, 170)
-    links = {"due": _due(bulletin)}
-    return bulletin.page(None, "site_card.html", site=links, base=f"{name}/index.html", name=name, sketch=sketch)
+    extras = {"name": name, "sketch": sketch, "has_blanks": curve["median"].isna().any()}
+    return bulletin.page(None, "site_card.html", site={"due": _due(bulletin)}, base=f"{name}/index.html", **extras)
 
 
 def front_page(cards: Sequence[str], language: str) -> File:

@@ -4,8 +4,9 @@ import pandas as pd
 
 from ...schemas.release import RELEASE_TABLES, Manifest
 from ...schemas.tables.inputs import UNKNOWN
+from ...schemas.tables.keys import TOTAL
 from ..presentation.causes import names_of
-from ..presentation.caveats import notice_text
+from ..presentation.caveats import check_doubt, notice_text
 from ..presentation.wording import Wording
 
 # Where the phrases for a column's codes are. Other columns of codes, and these as a last resort, go by `code`.
@@ -46,6 +47,7 @@ def _translated(table: pd.DataFrame, sheet: str, levels: dict[str, str], words: 
     table = table.assign(**{column: table[column].map(names).astype("str") for column, names in codes.items()})
     if "name" in table:
         table["name"] = table["name"].str.replace(f"^{UNKNOWN}", words("place.unknown"), regex=True)
+        table["name"] = table["name"].replace(TOTAL, words("place.total"))
     return table.rename(columns=lambda name: _word(words, "column", name))
 
 
@@ -62,6 +64,10 @@ def _about(tables: dict[str, pd.DataFrame], manifest: Manifest, words: Wording, 
     rows = [
         (_word(words, "code", "release"), _word(words, "column", name), text) for name, text in facts.items() if text
     ]
+    for result in manifest.quality:
+        if result.outcome in ("warned", "overridden"):
+            doubt = check_doubt(result, words, hide_below)
+            rows.append((_word(words, "code", "check"), words(f"outcome.{result.outcome}"), doubt))
     for number, notice in enumerate(manifest.notices, 1):
         text = notice_text(notice, words, hide_below, for_readers=is_translated)
         rows.append((_word(words, "code", "notice"), str(number) if is_translated else notice.code, text))

@@ -69,6 +69,11 @@ class Finding:
         self._namesakes = Counter((place.level, place.name) for place in told)
         self._areas = {level.name: len({self.area_of(place).number for place in level.places}) for level in self.levels}
 
+    @property
+    def has_visitors(self) -> bool:
+        """The total then bears the name of one of its parts, whose figures differ a little."""
+        return any(place.level == "state" and place.name == self.whole.partition(" (")[0] for place in self.places[1:])
+
     def where_growing(self, cause: str) -> list[Place]:
         """The places below the top in which a cause is growing, of the coarsest level that has any."""
         found = self._growing_in.get(cause, [])
@@ -120,7 +125,7 @@ def finding_of(release: Release, previous: pd.DataFrame | None, words: Wording, 
     safe = with_every_table(hide_small_counts(published, below), names)
     rows = list(standings(safe, places, published["alerts"], previous).itertuples(index=False))
     titles = level_names(published["places"], words)
-    whole = name_of_the_whole(places, release.manifest.title, titles)
+    whole = name_of_the_whole(places, release.manifest.title, titles, words)
     return Finding(rows, whole, titles, level_kinds(published["places"], words))
 
 
@@ -136,7 +141,7 @@ def _levels_to_tell(places: Sequence[Place]) -> list[Level]:
     ]
     largest = max((level.excess for level in levels), default=0)
     leading = [level for level in levels if level.acting and level.excess >= _LEADING_SHARE * largest][-1:]
-    leading = leading or levels[-1:]
+    leading = leading or [level for level in levels if level.cleared][-1:] or levels[-1:]
     return leading + [level for level in levels if level is not leading[0]]
 
 

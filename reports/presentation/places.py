@@ -46,11 +46,15 @@ def area_in(title: str | None) -> str | None:
     return found[1] if found else None
 
 
-def name_of_the_whole(shown: pd.DataFrame, title: str | None, levels: dict[str, str]) -> str:
-    """The top place may be a bare total, or a level that happens to have one place, so the title knows better."""
+def name_of_the_whole(shown: pd.DataFrame, title: str | None, levels: dict[str, str], words: Wording) -> str:
+    """The top place may be a bare total, or a level that happens to have one place, so the title knows better.
+
+    A state is told apart from a town of its own name.
+    """
     level, name = shown.level.iloc[0], str(shown.name.iloc[0])
     if level != REGION_LEVEL and (area := area_in(title)):
-        return area
+        has_a_namesake = area in STATE_NAMES.values() and (shown.name[shown.level == REGION_LEVEL] == area).any()
+        return f"{area} ({words('level.state').lower()})" if has_a_namesake else area
     return f"{levels[level]} {name}" if name.isdigit() else name
 
 

@@ -20,16 +20,30 @@ def span_of(alert: Any, words: Wording) -> str:
     return words("span.loose") if pd.isna(alert.growth_weeks) else words(f"span.last.{alert.growth_weeks:.0f}")
 
 
+def growth_key(alert: Any) -> str:
+    """Level counts are no all-clear where the process behind them is more likely growing than not."""
+    return "unclear" if alert.growth == "no_growth" and alert.p_growing > 0.5 else str(alert.growth)
+
+
 def growth_words(alert: Any, words: Wording) -> str:
     span = span_of(alert, words)
     if alert.growth not in RISING:
-        return words(f"growth.{alert.growth}.meaning", span=span)
+        return words(f"growth.{growth_key(alert)}.meaning", span=span, p=alert.p_growing)
     claim = ", ".join(filter(None, [words(f"growth.{alert.growth}.name"), pace_words(alert.growth_rate, words)]))
     claim = f"{claim} {span}"
-    if alert.cases >= alert.cases_before + 1:
+    if _counts_show_the_rise(alert):
         when = words("span.earlier" if pd.isna(alert.growth_weeks) else f"span.before.{alert.growth_weeks:.0f}")
         claim += f", {words('reason.against', before=alert.cases_before, cases=alert.cases, when=when)}"
     return words("reason.with_chance", claim=claim, p=alert.p_growing)
+
+
+def _counts_show_the_rise(alert: Any) -> bool:
+    """The rate is a smooth curve's. Two weeks that show under half of it would seem to contradict it."""
+    if not alert.cases >= alert.cases_before + 1:
+        return False
+    if pd.isna(alert.growth_weeks) or pd.isna(alert.growth_rate):
+        return True
+    return bool(alert.cases >= alert.cases_before * math.exp(alert.growth_rate * alert.growth_weeks / 2))
 
 
 def pace_words(growth_rate: float, words: Wording) -> str:
@@ -40,9 +54,9 @@ def pace_words(growth_rate: float, words: Wording) -> str:
 
 
 def intensity_chances(alert: Any, words: Wording) -> str:
-    """The classes that the week may be in, likeliest first."""
+    """The classes that the week may be in, lowest first: the median's lies between others that may be likelier."""
     chances = {name: getattr(alert, f"p_{name}") for name in INTENSITIES}
-    named = sorted((name for name, p in chances.items() if p >= _WORTH_NAMING), key=lambda name: -chances[name])
+    named = [name for name, p in chances.items() if p >= _WORTH_NAMING or name == alert.intensity]
     return ", ".join(f"{words(f'intensity.{name}').lower()} ({words.chance(chances[name])})" for name in named)
 
 
@@ -51,7 +65,8 @@ def intensity_words(alert: Any, words: Wording) -> str:
         return words("thresholds.unreported")
     if pd.isna(alert.intensity):
         return words(f"thresholds.{alert.intensity_status}", count=alert.seasons_needed)
-    return words("reason.intensity", chances=intensity_chances(alert, words))
+    tag = words(f"intensity_tag.{alert.intensity}")
+    return words("reason.intensity", tag=tag, chances=intensity_chances(alert, words))
 
 
 def reporting_words(alert: Any, words: Wording) -> str:
@@ -86,7 +101,7 @@ def clearing_words(place: Any, words: Wording) -> str:
     """Why a place has lost its alert. That is not always good news."""
     if place.former_ground in ("intense", "above_threshold") and place.growth != "falling":
         return words(f"cleared.{place.former_ground}")
-    return words(f"cleared.{place.growth}", span=span_of(place, words))
+    return words(f"cleared.{growth_key(place)}", span=span_of(place, words))
 
 
 def full_reason(alert: Any, words: Wording) -> str:

@@ -6,7 +6,7 @@ from ...schemas.tables.nowcast import YEAR_TALLIES
 from .attention import Finding
 from .cause_findings import causes_verdict, unjudged_causes
 from .events import uncapitalised
-from .reasons import CALM, growth_words, span_of
+from .reasons import CALM, ground_words, growth_key, growth_words, span_of
 from .standings import Place
 from .wording import Wording
 
@@ -32,14 +32,18 @@ def verdict(finding: Finding, words: Wording) -> str:
         return words("verdict.partly_known", count=len(finding.to_call))
     if top.growth in CALM and (unknown := unjudged_causes(top, words)):
         return words("cause.verdict.unjudged", causes=unknown)
-    return words(f"verdict.{top.growth}", span=span_of(top, words))
+    return words(f"verdict.{growth_key(top)}", span=span_of(top, words))
 
 
 def the_whole(finding: Finding, words: Wording) -> str:
-    """Its own growth, and why that differs from its places' where it does."""
-    growth = growth_words(finding.top, words)
-    own = words("whole.growth", name=finding.whole, growth=uncapitalised(growth))
-    return f"{own} {contrast(finding, words)}".strip()
+    """Its own alert and growth, and why that differs from its places' where it does."""
+    top = finding.top
+    ground = "" if top.ground == "growing" else ground_words(top, words)
+    told = uncapitalised(f"{ground} {growth_words(top, words)}".strip())
+    key = "whole.unnamed" if finding.whole == words("place.total") else "whole.growth"
+    own = words(key, name=finding.whole, growth=told)
+    partial = words("whole.incomplete") if finding.to_call and top.growth in CALM and not top.act else ""
+    return " ".join(filter(None, [own, partial, contrast(finding, words)]))
 
 
 def severity(finding: Finding, words: Wording) -> str:
@@ -65,7 +69,7 @@ def the_year(place: Place, words: Wording) -> str:
         counts("last_year", *(f"{one}_last_year" for one in YEAR_TALLIES)),
     )
     known = known and words("year.known", counts=known)
-    before = before and words("year.before", year=f"{place.year_year - 1:.0f}", counts=before)
+    before = words("year.before" if before else "year.nothing_before", year=f"{place.year_year - 1:.0f}", counts=before)
     return " ".join(filter(None, [f"{now}.", known, before]))
 
 

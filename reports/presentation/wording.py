@@ -77,8 +77,8 @@ class Wording(Formatter):
             count = round(values["count"])
             if count == 0 and f"{key}.none" in self.phrases:
                 key += ".none"
-            else:
-                key += ".one" if self._locale.plural_form(count) == "one" else ".many"
+            else:  # Babel's Portuguese takes zero as singular, but a bulletin says "0 óbitos"
+                key += ".one" if count and self._locale.plural_form(count) == "one" else ".many"
         return self.format(self.phrases[key], **values)
 
     def format_field(self, value: Any, format_spec: str) -> str:

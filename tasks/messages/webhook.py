@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import httpx
+import pandas as pd
 from prefect import get_client
 from prefect.client.schemas import FlowRun
 from prefect.logging.loggers import flow_run_logger
@@ -18,10 +19,10 @@ from prefect.states import State
 
 from ...reports.presentation.attention import Finding
 from ...reports.presentation.cause_findings import summary
-from ...reports.presentation.caveats import check_doubt
+from ...reports.presentation.caveats import check_doubt, is_a_doubt, notices_to_tell
 from ...reports.presentation.reasons import age_words, full_reason, reporting_words
 from ...reports.presentation.standings import Place
-from ...reports.presentation.verdicts import severity
+from ...reports.presentation.verdicts import severity, the_whole
 from ...reports.presentation.wording import Wording
 from ...schemas.errors import InputError
 from ...schemas.release import Manifest
@@ -64,8 +65,12 @@ def release_message(
     names = headline.named(map(finding.label, new), words)
     sentences = [
         words("message.published", title=headline.title_of(manifest, words)),
-        *(check_doubt(result, words) for result in manifest.quality if result.outcome == "overridden"),
+        *(check_doubt(result, words) for result in manifest.quality if result.outcome in ("warned", "overridden")),
+        *(text for code, text in notices_to_tell(manifest, words, for_readers=True) if is_a_doubt(code, words)),
+        words("record.poor") if manifest.record and manifest.record.poor else "",
         words("message.new_alerts" if new else "message.no_new_alert", places=names),
+        # Without it, "none" would read as an all-clear where growth is possible or unknown.
+        the_whole(finding, words) if pd.notna(finding.top.growth) else "",
         words("message.acting", which=headline.how_many(finding, words)),
         summary(finding, words),
         severity(finding, words),

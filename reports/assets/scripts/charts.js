@@ -58,6 +58,7 @@ function nowcastChart(rows, limits, width, height) {
     x: periodAxis(rows, data.periods, step, width),
     y,
     marks: [
+      Plot.rect(hidden, { ...bars(step / 2), y1: 0, y2: top, fill: colour("ink"), fillOpacity: 0.05 }),
       Plot.rect(rows, { ...bars(0.38 * step), y1: 0, y2: "reported", fill: colour("reported") }),
       Plot.rect(rows.filter((row) => row.placed > 0), { ...bars(0.38 * step), y1: "reported", y2: withPlaced, fill: colour("placed") }),
       Plot.rect(rows.filter((row) => row.late > 0), { ...bars(0.38 * step), y1: withPlaced, y2: withLate, fill: colour("late") }),
@@ -96,6 +97,9 @@ function sparkChart(rows, limits) {
       band(recent, "q025", "q975", "veil"),
       ...limitMarks(passed.length ? passed.slice(-1) : limits.slice(0, 1), top),
       Plot.line(recent, { x: START, y: "median", stroke: colour("estimate") }),
+      Plot.dot(recent.slice(-1), { x: START, y: "median", r: 2, fill: colour("estimate") }),
+      // A hidden week must not pass for one without cases.
+      Plot.text(recent.filter((row) => row.median === null), { x: START, y: () => 0, text: () => "×", dy: -4, fontSize: 9 }),
     ],
   });
 }

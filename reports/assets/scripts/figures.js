@@ -50,6 +50,7 @@ function nowcastFigure(place, { nowcast, limits }) {
   const ahead = nowcast.filter((row) => row.period_start > data.lastComplete);
   const dashes = (name) => `repeating-linear-gradient(90deg, ${colour(name)} 0 4px, white 0 7px)`;
   const withdrawals = nowcast.some((row) => row.q025 !== null && row.q025 < row.reported) ? say("withdrawals") : "";
+  const ending = nowcast.some((row) => row.period_start === data.lastComplete && row.median === null) ? say("ends_hidden") : "";
   const forecasts = ahead.filter((row) => row.status === "forecast").length;
   const key = legend(
     [say("reported"), colour("reported")],
@@ -63,7 +64,7 @@ function nowcastFigure(place, { nowcast, limits }) {
   );
   if (nowcast.some((row) => row.reported === null)) key.append(element("span", {}, `× ${say("hidden")}`));
   return [
-    figure("nowcast", place, (width) => nowcastChart(nowcast, limits, width, width > 700 ? 300 : 230), key, withdrawals),
+    figure("nowcast", place, (width) => nowcastChart(nowcast, limits, width, width > 700 ? 300 : 230), key, `${withdrawals} ${ending}`),
     numbers(nowcast, data.periods, [
       [say("reported"), (row) => count(row.reported)],
       [say("estimate"), (row) => count(row.median)],

@@ -93,7 +93,7 @@ function mapFigure(shapes, measures) {
     const scale = measure().scale(values);
     svg.attr("aria-label", say("map", { measure: measure().name }));
     paths.attr("fill", (_, index) => (values[index] === null ? NO_DATA : scale.fill(values[index])));
-    key.replaceChildren(legend(...scale.key, values.includes(null) && [say(data.hiding ? "no_data_or_hidden" : "no_data"), NO_DATA]));
+    key.replaceChildren(legend(...scale.key, shapes.some((shape) => shape.place && value(shape) === null) && [say(data.hiding ? "no_data_or_hidden" : "no_data"), NO_DATA]));
   }
 
   // One listener and one title serve thousands of outlines.

@@ -9,7 +9,7 @@ const nextLimit = (limits, central) => limits.find((limit) => limit.value > cent
 function limitMarks(limits, top, height = 0) {
   const shown = limits.filter((limit) => limit.value <= top);
   const ink = (limit) => colour(`limit-${limit.name}`);
-  const text = (limit) => `${phrase(`limit.${limit.name}`)} ${limit.value < 10 ? decimal(limit.value) : whole(limit.value)}`;
+  const text = (limit) => `${phrase(`limit.${limit.name}`)} ${limit.value < 10 && limit.value % 1 ? decimal(limit.value) : whole(limit.value)}`;
   const fontSize = onPaper() ? 9 : 11;
   const look = { y: "value", text, fill: ink, stroke: "white", strokeWidth: 4, fontSize, fontWeight: 600, frameAnchor: "left" };
   const placed = [];

@@ -18,7 +18,7 @@ def test_it_opens_with_the_decision_and_what_has_changed(release, previous_alert
     assert text_of(render_bulletin(release, previous_alerts=previous_alerts)).startswith(
         "Dengue Epidemiological week 53/2020 (27 Dec 2020 to 2 Jan 2021) Nowcast bulletin · Reports up to 2 Jan 2021 "
         "1 of 4 places needs attention Since the bulletin of 26 Dec 2020: 1 new alert, and 1 cleared. "
-        "Total, as a whole: growing, about +27% a week over the last four weeks, to 1,755 weekly cases from 603 "
+        "As a whole: growing, about +27% a week over the last four weeks, to 1,755 weekly cases from 603 "
         "four weeks before (probability 98%). "
         "Age groups that need attention: 5-11 (growing), 60+ (growing). "
         "Total: an estimated 1,755 cases began in the week of 27 Dec 2020 to 2 Jan 2021 "
@@ -29,7 +29,7 @@ def test_it_opens_with_the_decision_and_what_has_changed(release, previous_alert
     assert "São João North Novo Intensidade alta" in answer
     assert (
         "Saíram do alerta: Vila Alta (sem sinal de crescimento nas últimas quatro semanas). "
-        "Alerta em 1 de 2 distritos: North +1.243."
+        "Alerta em 1 de 2 distritos: North +1.243 casos."
     ) in answer
 
 
@@ -121,7 +121,7 @@ def test_an_older_release_is_not_said_to_be_of_four_weeks(release):
     ("weeks", "language", "said"),
     [
         (1, "en", "over the last week, to 1,500 weekly cases from 257 a week before"),
-        (2, "pt", "nas últimas duas semanas, com 1.500 casos semanais contra 257 duas semanas antes"),
+        (2, "pt", "nas últimas duas semanas, de 257 casos semanais, duas semanas antes, para 1.500"),
     ],
 )
 def test_growth_is_told_over_its_own_span(release, weeks, language, said):
@@ -147,7 +147,7 @@ def test_an_alert_for_one_excess_case_is_named_but_not_ranked(release, embedded)
     ],
 )
 def test_a_calm_total_says_why_it_differs_from_its_places(release, embedded, total, ground, why):
-    calm = {"act": False, "ground": None, "growth": "no_growth"}
+    calm = {"act": False, "ground": None, "growth": "no_growth", "p_growing": 0.2}
     release = changed(release, "alerts", "level != 'region'", cases=total, **calm)
     growth = "growing" if ground == "growing" else "no_growth"
     html = render_bulletin(changed(release, "alerts", "act", ground=ground, growth=growth))

@@ -96,6 +96,7 @@ def test_it_fits_a_phone_in_portuguese_with_a_map_and_hidden_counts(open_bulleti
     page.locator("#map path[data-place='110004']").first.click()
     expect(page.locator("#place-name")).to_have_text("Em detalhe: Aldeia")
     expect(page.locator("#place .cards")).to_contain_text("oculto")
+    expect(page.locator("#place figcaption").first).to_contain_text("o fim da linha não indica o rumo da curva")
     assert "triangle" not in charts_of_place(page)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
@@ -156,7 +157,7 @@ def test_other_kinds_of_release_draw_every_place(open_bulletin, make_release, op
 def test_a_phone_shows_at_once_whether_cases_are_growing(open_bulletin, make_release):
     doubts = [Notice(code="few_releases", message="", values={}), Notice(code="espirito_santo", message="", values={})]
     page = open_bulletin(make_release(notices=doubts, mode="backfill", title="Dengue"), width=390, language="pt")
-    growth = page.get_by_text("no conjunto: em crescimento, cerca de +27% por semana nas últimas quatro semanas")
+    growth = page.get_by_text("No conjunto: em crescimento, cerca de +27% por semana nas últimas quatro semanas")
     expect(growth).to_be_in_viewport(ratio=1)
     assert growth.bounding_box()["y"] < 300
     page.get_by_role("link", name="São João").first.click()
@@ -243,5 +244,6 @@ def test_each_virus_has_its_chart_and_its_table_fits_a_phone(open_bulletin, by_v
     panels = page.locator("#cause-charts figure:has(svg) h4")
     assert [text.split("\n")[0] for text in panels.all_inner_texts()] == ["VSR", "Influenza A", "Adenovírus"]
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.locator("#causes td").first.bounding_box()["width"] > 300
     page.locator("#place-table").get_by_role("link", name="South").click()
     expect(page.locator("#place [data-chart=cause] svg")).to_have_count(2)

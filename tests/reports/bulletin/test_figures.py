@@ -124,4 +124,38 @@ def test_the_first_page_has_the_year_so_far(release):
 def test_the_deaths_to_expect_are_of_all_the_weeks_cases(release):
     limits = {"projected_deaths_low": 40, "projected_deaths_high": 90}
     page = render_bulletin(changed(release, "fatality", "level == 'total'", deaths=12, projected_deaths=62, **limits))
-    assert re.search(r"Deaths to expect 62 95% interval: 40 to 90 known so far: 12", text_of(page))
+    assert re.search(
+        r"Deaths to expect 62 95% interval: 40 to 90 among the week.+s cases; known so far: 12", text_of(page)
+    )
+
+
+def test_counts_are_quoted_only_where_they_bear_the_rate_out(release):
+    def told(before):
+        rows = {"growth_rate": 0.078, "cases": 362, "cases_before": before}
+        return text_of(render_bulletin(changed(release, "alerts", "level == 'total'", **rows)), "answer")
+
+    assert "+8% a week over the last four weeks, to 362 weekly cases from 270" in told(270)
+    assert "+8% a week over the last four weeks (probability" in told(326)
+
+
+def test_the_class_of_the_estimate_stands_between_likelier_ones(release):
+    chances = {"p_baseline": 0.47, "p_low": 0.04, "p_medium": 0.49, "p_high": 0, "p_very_high": 0}
+    page = render_bulletin(changed(release, "alerts", "level == 'total'", intensity="low", **chances))
+    assert "Intensity Low probability: baseline (47%), low (4%), medium (49%)" in text_of(page, "answer")
+
+
+def test_what_is_zero_or_missing_is_said_in_words(release):
+    early = changed(release, "nowcast", "horizon == 0", reported=0, median=18)
+    year = changed(early, "year_to_date", "level == 'total'", deaths=0, last_year=np.nan)
+    answer = text_of(render_bulletin(year, ReportSettings(language="pt")), "answer")
+    assert "nenhum foi notificado. Por isso a estimativa se apoia" in answer
+    one = render_bulletin(changed(release, "nowcast", "horizon == 0", reported=1, median=223))
+    assert "That is 0.45% of the estimate" in text_of(one, "answer")
+    assert "0 óbitos. Não há número de 2019 para comparar." in answer
+
+
+def test_the_control_chart_keeps_the_weeks_that_are_hidden(release, embedded):
+    first = release.tables["thresholds"].period_start.min()
+    few = changed(release, "thresholds", f"period_start <= '{first}'", usual_low=1)
+    chart = embedded(render_bulletin(few, ReportSettings(hide_below=5)))["usual"].query("place == 0")
+    assert chart.usual.isna().tolist() == [True] + [False] * 11

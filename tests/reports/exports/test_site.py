@@ -6,16 +6,20 @@ import re
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
+from io import BytesIO
 
 import httpx
 import pandas as pd
 import pytest
+from bulletins import changed, text_of
 from playwright.sync_api import expect
 
 from nowflow.deployments.site_server import site_server
+from nowflow.reports.bulletin.page import Bulletin
 from nowflow.reports.exports import site as pages
 from nowflow.reports.exports.layouts import flat_table, ibge_code
 from nowflow.schemas.errors import InputError
+from nowflow.schemas.release import QualityResult
 from nowflow.schemas.settings import Settings
 from nowflow.schemas.settings.report import ReportSettings
 from nowflow.storage import writing
@@ -233,3 +237,23 @@ def test_a_reader_follows_the_links_and_downloads(browser, publish, site, served
             follow(name, heading)
             expect(page.locator(".overdue").first).to_be_in_viewport()
     assert problems == []
+
+
+def test_a_card_names_every_alert_that_its_headline_counts(release, previous_alerts):
+    slight = changed(
+        release, "alerts", "region == '110003' and age_group == 'all'", act=True, ground="intense", excess=1
+    )
+    card = pages.card(Bulletin(slight, ReportSettings(), None, previous_alerts), "dengue")
+    assert re.search(
+        r"2 of 4 places need.*first: São João \+1,243 cases.*excess cases: Porto Seco New \(high intensity\)\. "
+        r"Cleared: Vila Alta \(no sign.*2020 so far",
+        text_of(f"<body>{card}<script"),
+    )
+
+
+def test_a_workbook_warns_of_a_failed_check_and_calls_the_total_by_its_name(make_release):
+    check = QualityResult(check="lost_rows", outcome="warned", message="")
+    bulletin = Bulletin(make_release(quality=[check]), ReportSettings(language="pt"), None, None)
+    sheets = read_excel(BytesIO(pages.files_of_the_week(bulletin)[f"{THIRD}/tables.xlsx"]), sheet_name=None)
+    assert sheets["Alertas"]["Local"][0] == "Total"
+    assert sheets["Sobre"]["Descrição"].str.startswith("Alguns locais perderam").any()

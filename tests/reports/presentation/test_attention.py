@@ -12,7 +12,8 @@ from nowflow.reports.exports.files import excerpt_of
 from nowflow.reports.presentation.attention import finding_of
 from nowflow.reports.presentation.places import area_in
 from nowflow.reports.presentation.wording import Wording
-from nowflow.schemas.errors import InputError
+from nowflow.schemas.errors import InputError, Notice
+from nowflow.schemas.release import QualityResult
 from nowflow.schemas.settings.report import ReportSettings
 from nowflow.sources.places.areas import BRAZIL, Area
 from nowflow.sources.systems.captions import title_of
@@ -36,6 +37,11 @@ def with_alerts(release, rows, **values):
     alerts = release.tables["alerts"].copy()
     alerts.loc[alerts.eval(rows), list(values)] = list(values.values())
     return replace(release, tables=release.tables | {"alerts": alerts})
+
+
+@pytest.fixture(scope="module")
+def calm(make_release, towns):
+    return make_release({code: (name, district, FLAT) for code, (name, district, _) in towns.items()})
 
 
 @pytest.fixture
@@ -65,9 +71,17 @@ def test_one_area_is_told_once_and_named_as_in_the_title(brazilian):
     release = brazilian({"110020": RISING, "110004": FLAT, "110000": RISING}, title="Dengue, Rondônia")
     bulletin, terminal, message = told(release, before)
     assert bulletin.startswith("1 of 2 municipalities needs attention")
-    assert "Rondônia: an estimated" in bulletin
+    assert "Rondônia: an estimated" in bulletin and "elsewhere" not in bulletin
     assert re.findall(r"^ *(.*?): Growing", terminal, re.MULTILINE) == ["Town 110020", "Rondônia"]
     assert (message["alerts"], message["new"], message["cleared"]) == (1, 0, 1)
+
+
+def test_a_state_is_told_apart_from_its_capital(brazilian, embedded):
+    release = brazilian({"355030": RISING, "350010": FLAT}, title="SARI, São Paulo")
+    release.tables["places"].replace("Town 355030", "São Paulo", inplace=True)
+    terminal = told(release)[1]
+    assert re.findall(r"^ *(.*?): Growing", terminal, re.MULTILINE) == ["São Paulo", "São Paulo (state)"]
+    assert embedded(render_bulletin(release))["places"].name.tolist()[:2] == ["São Paulo (state)", "São Paulo"]
 
 
 def test_a_level_of_one_place_is_told_only_if_no_other_name_has_its_alert(brazilian):
@@ -75,7 +89,9 @@ def test_a_level_of_one_place_is_told_only_if_no_other_name_has_its_alert(brazil
     places = release.tables["places"]
     places.loc[places.region.isin(["SP", "350010"]), "population"] = np.nan
     before = with_alerts(release, "level != 'region'", act=True, ground="growing").tables["alerts"]
-    assert "of 1 " not in told(release, before)[0]
+    bulletin = told(release, before)[0]
+    assert "of 1 " not in bulletin
+    assert "The figures for Rondônia include cases whose home is elsewhere" in bulletin
     bulletin, terminal, _ = told(with_alerts(release, "region in ['RO', 'total']", act=True, ground="growing"))
     assert bulletin.startswith("Attention: cases have grown over the last four weeks None of the 2 municipalities")
     assert "Places to act on: the whole area.\n  Rondônia: " in terminal
@@ -95,9 +111,12 @@ def test_larger_areas_lead_where_the_finer_alerts_hold_little_of_the_excess(braz
     assert told(release)[0].startswith("3 of 4 municipalities need attention")
 
 
-def test_a_level_with_only_cleared_places_claims_no_alerts(make_release, towns, previous_alerts):
-    calm = make_release({code: (name, district, FLAT) for code, (name, district, _) in towns.items()})
+def test_a_level_with_only_cleared_places_claims_no_alerts(calm, previous_alerts):
     assert "No alert in the 2 districts Cleared: North (no sign of growth" in told(calm, previous_alerts)[0]
+    of_areas = previous_alerts.assign(act=previous_alerts.act & (previous_alerts.level == "district"))
+    bulletin, _, message = told(calm, of_areas)
+    assert "had no alert either" not in bulletin
+    assert "no new alert, and 1 cleared" in bulletin and "Cleared: 1, North (no sign" in message["text"]
 
 
 def test_a_single_place_is_its_own_alert(make_release, towns):
@@ -157,15 +176,20 @@ def test_a_place_without_reports_is_to_be_called_and_keeps_its_alert(release, pr
     assert exported.reason.iloc[1].startswith("Its earlier alert stands")
     data = embedded(render_bulletin(release, previous_alerts=previous_alerts))
     place = data["places"].query("name == 'Porto Seco'").iloc[0]
+    row = excerpt_of(release, regions=["Porto Seco"]).rows("alerts").iloc[0]
+    assert row[["intensity", "p_baseline", "above_usual"]].isna().all()
     assert (place.growth, place[["rt", "intensity"]].isna().all()) == ("unknown", True)
     assert place.name not in set(data["rt"].place)
     assert not re.search("fall|baseline", data["alert"].query(f"place == {place.name}").reason.iloc[0])
 
 
-def test_there_is_no_all_clear_while_a_place_has_not_reported(make_release, towns):
-    calm = make_release({code: (name, district, FLAT) for code, (name, district, _) in towns.items()})
+def test_there_is_no_all_clear_while_a_place_has_not_reported(calm, embedded):
     one = with_alerts(calm, "region == '110003'", reporting="silent", growth="unknown")
-    assert told(one)[0].startswith("No alert, but 1 place cannot be judged")
+    bulletin, _, message = told(one)
+    assert bulletin.startswith("No alert, but 1 place cannot be judged")
+    assert all("four weeks. That may change when the missing reports" in text for text in (bulletin, message["text"]))
+    reasons = embedded(render_bulletin(one))["alert"].reason
+    assert reasons.str.contains("Reports from 1 place within it are late").tolist()[:3] == [True, False, True]
     bulletin, terminal, _ = told(with_alerts(calm, "cases > 0", reporting="late", growth="unknown"))
     assert bulletin.startswith("Reports are late or missing, so growth over the last four weeks is unknown")
     assert "late or missing: Total, District North, District South, São João, Vila Alta and 2 more." in terminal
@@ -192,5 +216,29 @@ def test_the_terminal_and_the_webhook_speak_portuguese(release, previous_alerts)
     assert terminal.startswith("Dengue, até 02/01/2021\nLocais em alerta: 1 de 4 localidades.\n  São João (novo): Em c")
     assert "Letalidade, semana de 27/12/2020: 12,5% (10,0% a 15,0%)" in terminal
     assert "Alertas novos: São João." in message["text"]
-    assert "com 1.500 casos semanais contra 257 quatro semanas antes" in message["new_alerts"][0]["reason"]
+    assert "de 257 casos semanais, quatro semanas antes, para 1.500" in message["new_alerts"][0]["reason"]
     assert not re.search(r"\b(the|of|to|and|week|cases|read|fit)\b", f"{terminal} {message['text']}")
+
+
+def test_level_counts_are_no_all_clear_where_growth_is_likelier_than_not(calm, previous_alerts):
+    bulletin, terminal, message = told(with_alerts(calm, "cases > 0", p_growing=0.77), previous_alerts)
+    assert bulletin.startswith("No alert, but growth over the last four weeks is not ruled out")
+    for text in (bulletin, terminal, message["text"]):
+        assert "Vila Alta (no clear rise over the last four weeks, but growth is not ruled out)" in text
+        assert "no sign of growth" not in text.lower()
+
+
+def test_a_message_without_alerts_says_what_is_unknown_and_what_is_in_doubt(calm):
+    notice = Notice(code="year_not_published", message="", values={"year": "2021", "day": "2020-12-31"})
+    check = QualityResult(check="freshness", outcome="warned", message="", observed=9, limit=4)
+    release = with_alerts(calm, "cases > 0", growth="trend_unknown")
+    release = replace(release, manifest=calm.manifest.model_copy(update={"notices": [notice], "quality": [check]}))
+    text = told(release)[2]["text"]
+    assert re.search("No report has arrived for 9 days.*data end on 31 Dec 2020.*cannot yet tell.*act on: none", text)
+
+
+def test_an_areas_own_alert_is_told_beside_those_of_its_places(release):
+    intense = with_alerts(release, "level == 'total' and act", growth="no_growth", p_growing=0.2, ground="intense")
+    bulletin, _, message = told(intense)
+    for text in (bulletin, message["text"]):
+        assert "As a whole: probably above the threshold of high intensity, and not falling. There is no" in text

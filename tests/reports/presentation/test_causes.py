@@ -85,11 +85,11 @@ def test_growth_in_one_age_group_or_place_is_no_all_clear(by_virus, rows, said):
 def test_what_is_not_judged_is_not_called_calm(by_virus):
     calm = without_growth(by_virus)
     text = text_of(render_bulletin(changed(calm, "cause_alerts", "cause == 'rsv'", growth="unknown")))
-    assert "Growth is unknown: RSV. No sign of growth: Influenza A. Too few cases to judge: Adenovirus." in text
+    assert "Growth is unknown: RSV. No clear growth: Influenza A. Too few cases to judge: Adenovirus." in text
     assert "No alert, but growth is unknown for RSV" in text
     late = text_of(render_bulletin(changed(calm, "alerts", "level == 'total'", reporting="late")))
     assert "Growth is unknown: RSV, Influenza A, Adenovirus." in late
-    assert "No sign of growth:" not in late
+    assert "No clear growth:" not in late
 
 
 def test_a_regional_page_has_its_own_viruses_and_only_its_parts_curves(by_virus, embedded):
