@@ -157,7 +157,7 @@ def test_counts_hidden_in_a_release_stay_hidden_in_every_format(export, form):
 
 
 def test_a_bulletin_is_made_again_with_the_settings_file_and_the_flags(export, out, embedded):
-    Path("nowflow.toml").write_text(f"out = '{out}'\nhide_below = 5\nlanguage = 'en'")
+    Path("nowflow.toml").write_text(f"out = '{out}'\nhide_below = 5\nlanguage = 'en'", encoding="utf-8")
     data = embedded(export("--format", "bulletin", "--language", "pt").read_text(encoding="utf-8"))
     assert (data["phrases"]["format.locale"], data["hiding"]) == ("pt-BR", True)
     assert len(data["earlier"])
