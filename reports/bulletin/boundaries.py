@@ -5,6 +5,7 @@ import json
 import zlib
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ def read_boundaries(path: Path, key: str | None) -> list[Feature]:
         cause = getattr(error, "strerror", None) or "it is damaged"
         raise InputError(f"{path} cannot be read: {cause}. {_REMEDY}") from None
     try:
-        features = [_feature(entry) for entry in json.loads(_decode(content), object_hook=_with_rings)["features"]]
+        features = _features_in(content)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path} is not GeoJSON. {_REMEDY}") from None
     features = [feature for feature in features if feature.rings]
@@ -45,6 +46,12 @@ def read_boundaries(path: Path, key: str | None) -> list[Feature]:
     if key is not None and key not in names:
         raise InputError(f"{path} has no property {key!r}. Set geojson_key to one of: {', '.join(names)}.")
     return features
+
+
+@lru_cache(1)
+def _features_in(content: bytes) -> list[Feature]:
+    """A run needs them for its check, its bulletin and each week of its site."""
+    return [_feature(entry) for entry in json.loads(_decode(content), object_hook=_with_rings)["features"]]
 
 
 def _property_names(features: list[Feature]) -> list[str]:

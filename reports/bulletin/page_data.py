@@ -5,6 +5,7 @@ page unpacks a block only when a reader opens one of its places.
 """
 
 import base64
+import json
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -103,10 +104,13 @@ class _Rows:
         order = np.argsort(numbers, kind="stable")
         self._edges = numbers[order].searchsorted(np.arange(len(places) + 1))
         self._columns = {name: column.array[order] for name, column in rows.items()}
+        self._nothing = json.dumps({name: [] for name in (*self._columns, "place")}, separators=(",", ":"))
 
     def as_json(self, numbers: np.ndarray, first: int, wanted: np.ndarray | bool) -> str:
         """An object of equally long arrays, for those `wanted` of these places, which the page numbers from `first`."""
         starts, lengths = self._edges[numbers], np.diff(self._edges)[numbers] * wanted
+        if not lengths.any():
+            return self._nothing
         rows = np.arange(lengths.sum()) + np.repeat(starts - (lengths.cumsum() - lengths), lengths)
         columns = {name: values[rows] for name, values in self._columns.items()}
         columns["place"] = np.repeat(first + np.arange(len(numbers)), lengths)

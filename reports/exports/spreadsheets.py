@@ -32,23 +32,35 @@ def as_literal(text: str) -> str:
     return f"'{text}" if changes else without_formula(text)
 
 
-def _guarded(table: pd.DataFrame, guard: Callable[[str], str]) -> pd.DataFrame:
+def _guarded(table: pd.DataFrame) -> pd.DataFrame:
     texts = table.select_dtypes("str")
     return table.assign(
-        **{name: column.map({text: guard(text) for text in column.dropna().unique()}) for name, column in texts.items()}
+        **{
+            name: column.map({text: as_literal(text) for text in column.dropna().unique()})
+            for name, column in texts.items()
+        }
     )
 
 
 def write_plain_csv(table: pd.DataFrame, path: Path) -> None:
-    """For programs."""
-    numbers = {name: _as_text(column) for name, column in table.select_dtypes("float").items()}
-    _guarded(table, without_formula).assign(**numbers).to_csv(path, index=False)
+    """For programs. pandas formats and quotes cell by cell, which would take a third of a large state's site."""
+    cells = [_cells(column) for _, column in table.items()]
+    with path.open("w", encoding="utf-8") as file:
+        file.write(",".join(map(_quoted, table.columns)) + "\n")
+        file.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
 
 
-def _as_text(numbers: pd.Series) -> pd.Series:
-    """Each value is formatted once: pandas does it cell by cell, which took a third of a large state's site."""
-    codes, values = pd.factorize(numbers)
-    return pd.Series(np.array([*(f"{value:.10g}" for value in values), ""], object)[codes], numbers.index, object)
+def _cells(column: pd.Series) -> np.ndarray:
+    codes, values = pd.factorize(column)
+    if column.dtype.kind == "f":
+        texts = [f"{value:.10g}" for value in values]
+    else:
+        texts = [_quoted(without_formula(text) if column.dtype == "str" else text) for text in values.astype("str")]
+    return np.array([*texts, ""], object)[codes]
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
 
 
 def write_spreadsheet_csv(table: pd.DataFrame, path: Path, decimal: str) -> None:
@@ -56,7 +68,7 @@ def write_spreadsheet_csv(table: pd.DataFrame, path: Path, decimal: str) -> None
     if "age_group" in table:
         # Excel would read 5-11 as the fifth of November.
         table = table.assign(age_group=table.age_group.str.replace(r"(?<=\d)-(?=\d)", "\N{EN DASH}", regex=True))
-    _guarded(table, as_literal).to_csv(
+    _guarded(table).to_csv(
         path,
         index=False,
         sep=";" if decimal == "," else ",",

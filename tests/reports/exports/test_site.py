@@ -18,6 +18,8 @@ from nowflow.deployments.site_server import site_server
 from nowflow.reports.bulletin.page import Bulletin
 from nowflow.reports.exports import site as pages
 from nowflow.reports.exports.layouts import flat_table, ibge_code
+from nowflow.reports.exports.spreadsheets import write_plain_csv
+from nowflow.reports.presentation.small_counts import hide_small_counts
 from nowflow.schemas.errors import InputError
 from nowflow.schemas.release import QualityResult
 from nowflow.schemas.settings import Settings
@@ -257,3 +259,11 @@ def test_a_workbook_warns_of_a_failed_check_and_calls_the_total_by_its_name(make
     sheets = read_excel(BytesIO(pages.files_of_the_week(bulletin)[f"{THIRD}/tables.xlsx"]), sheet_name=None)
     assert sheets["Alertas"]["Local"][0] == "Total"
     assert sheets["Sobre"]["Descrição"].str.startswith("Alguns locais perderam").any()
+
+
+def test_the_flat_file_is_what_pandas_would_write(release, tmp_path):
+    rows = hide_small_counts(release.tables, 5)["nowcast"].replace("North", 'São "João", \nalto').assign(act=True)
+    write_plain_csv(rows, tmp_path / "flat.csv")
+    assert (tmp_path / "flat.csv").read_text("utf-8") == rows.to_csv(
+        index=False, float_format="%.10g", lineterminator="\n"
+    )
