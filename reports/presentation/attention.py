@@ -65,6 +65,7 @@ class Finding:
         ]
         # These raise no place's alert, and yet rule out an all-clear.
         self.has_concerns = bool(self.top.ages or self.graver or self.growing_causes)
+        self.is_in_doubt = bool(self.to_call) or self.top.growth in ("trend_unknown", "short_series")
         self._by_number = {place.number: place for place in places}
         self._namesakes = Counter((place.level, place.name) for place in told)
         self._areas = {level.name: len({self.area_of(place).number for place in level.places}) for level in self.levels}

@@ -1,6 +1,7 @@
 """The facts of the `alerts` table in the reader's language. A figure that is hidden is left out of the words."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ CALM = ("no_growth", "falling", "few_cases", "hidden")
 
 # Less likely classes would only lengthen the sentence.
 _WORTH_NAMING = 0.05
+_STEADY_RATE = 0.02
 
 
 def span_of(alert: Any, words: Wording) -> str:
@@ -21,8 +23,9 @@ def span_of(alert: Any, words: Wording) -> str:
 
 
 def growth_key(alert: Any) -> str:
-    """Level counts are no all-clear where the process behind them is more likely growing than not."""
-    return "unclear" if alert.growth == "no_growth" and alert.p_growing > 0.5 else str(alert.growth)
+    """It is no all-clear where growth is likelier than not, or where the curve, which Rt follows, slopes upward."""
+    leans_up = alert.p_growing > 0.5 or alert.growth_rate > _STEADY_RATE
+    return "unclear" if alert.growth == "no_growth" and leans_up else str(alert.growth)
 
 
 def growth_words(alert: Any, words: Wording) -> str:
@@ -95,6 +98,14 @@ def age_words(place: Any, words: Wording) -> str:
         return f"{group.age_group} ({'; '.join(grounds)})"
 
     return words("reason.ages", count=len(place.ages), groups=", ".join(map(told, place.ages))) if place.ages else ""
+
+
+def by_clearing(places: Sequence[Any], words: Wording) -> dict[str, list[Any]]:
+    """So that a reason which several share is given once."""
+    groups: dict[str, list[Any]] = {}
+    for place in places:
+        groups.setdefault(clearing_words(place, words), []).append(place)
+    return groups
 
 
 def clearing_words(place: Any, words: Wording) -> str:

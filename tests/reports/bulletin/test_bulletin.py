@@ -121,7 +121,7 @@ def test_an_older_release_is_not_said_to_be_of_four_weeks(release):
     ("weeks", "language", "said"),
     [
         (1, "en", "over the last week, to 1,500 weekly cases from 257 a week before"),
-        (2, "pt", "nas últimas duas semanas, de 257 casos semanais, duas semanas antes, para 1.500"),
+        (2, "pt", "nas últimas duas semanas, de 257 (duas semanas antes) para 1.500 casos semanais"),
     ],
 )
 def test_growth_is_told_over_its_own_span(release, weeks, language, said):
@@ -147,7 +147,7 @@ def test_an_alert_for_one_excess_case_is_named_but_not_ranked(release, embedded)
     ],
 )
 def test_a_calm_total_says_why_it_differs_from_its_places(release, embedded, total, ground, why):
-    calm = {"act": False, "ground": None, "growth": "no_growth", "p_growing": 0.2}
+    calm = {"act": False, "ground": None, "growth": "no_growth", "p_growing": 0.2, "growth_rate": 0}
     release = changed(release, "alerts", "level != 'region'", cases=total, **calm)
     growth = "growing" if ground == "growing" else "no_growth"
     html = render_bulletin(changed(release, "alerts", "act", ground=ground, growth=growth))

@@ -159,3 +159,9 @@ def test_the_control_chart_keeps_the_weeks_that_are_hidden(release, embedded):
     few = changed(release, "thresholds", f"period_start <= '{first}'", usual_low=1)
     chart = embedded(render_bulletin(few, ReportSettings(hide_below=5)))["usual"].query("place == 0")
     assert chart.usual.isna().tolist() == [True] + [False] * 11
+
+
+def test_an_excess_that_is_more_than_the_rise_is_explained(release):
+    larger = changed(release, "alerts", "act", excess=1400)
+    said = ["excess is over a threshold" in text_of(render_bulletin(one), "answer") for one in (release, larger)]
+    assert said == [False, True]

@@ -185,10 +185,13 @@ def test_a_place_without_reports_is_to_be_called_and_keeps_its_alert(release, pr
 
 def test_there_is_no_all_clear_while_a_place_has_not_reported(calm, embedded):
     one = with_alerts(calm, "region == '110003'", reporting="silent", growth="unknown")
-    bulletin, _, message = told(one)
+    bulletin, _, message = told(one, calm.tables["alerts"])
+    assert "had no alert either" not in bulletin
     assert bulletin.startswith("No alert, but 1 place cannot be judged")
     assert all("four weeks. That may change when the missing reports" in text for text in (bulletin, message["text"]))
-    reasons = embedded(render_bulletin(one))["alert"].reason
+    html = render_bulletin(one)
+    assert 'class="verdict unsure"' in html
+    reasons = embedded(html)["alert"].reason
     assert reasons.str.contains("Reports from 1 place within it are late").tolist()[:3] == [True, False, True]
     bulletin, terminal, _ = told(with_alerts(calm, "cases > 0", reporting="late", growth="unknown"))
     assert bulletin.startswith("Reports are late or missing, so growth over the last four weeks is unknown")
@@ -211,17 +214,24 @@ def test_every_alert_that_clears_says_why(release, previous_alerts, ground, grow
     assert all(f"Vila Alta ({why})" in text for text in (bulletin, terminal, message["text"]))
 
 
+def test_a_reason_for_clearing_that_places_share_is_given_once(calm):
+    before = with_alerts(calm, "level == 'region'", act=True, ground="growing").tables["alerts"]
+    bulletin = told(with_alerts(calm, "region == '110002'", growth="falling"), before)[0]
+    assert "São João, Porto Seco, Aldeia (no sign of growth over the last four weeks); Vila Alta (cases" in bulletin
+
+
 def test_the_terminal_and_the_webhook_speak_portuguese(release, previous_alerts):
     _, terminal, message = told(release, previous_alerts, "pt")
     assert terminal.startswith("Dengue, até 02/01/2021\nLocais em alerta: 1 de 4 localidades.\n  São João (novo): Em c")
     assert "Letalidade, semana de 27/12/2020: 12,5% (10,0% a 15,0%)" in terminal
     assert "Alertas novos: São João." in message["text"]
-    assert "de 257 casos semanais, quatro semanas antes, para 1.500" in message["new_alerts"][0]["reason"]
+    assert "de 257 (quatro semanas antes) para 1.500 casos semanais" in message["new_alerts"][0]["reason"]
     assert not re.search(r"\b(the|of|to|and|week|cases|read|fit)\b", f"{terminal} {message['text']}")
 
 
-def test_level_counts_are_no_all_clear_where_growth_is_likelier_than_not(calm, previous_alerts):
-    bulletin, terminal, message = told(with_alerts(calm, "cases > 0", p_growing=0.77), previous_alerts)
+@pytest.mark.parametrize("facts", [{"p_growing": 0.77}, {"growth_rate": 0.056}])
+def test_there_is_no_all_clear_where_the_curve_leans_upward(calm, previous_alerts, facts):
+    bulletin, terminal, message = told(with_alerts(calm, "cases > 0", **facts), previous_alerts)
     assert bulletin.startswith("No alert, but growth over the last four weeks is not ruled out")
     for text in (bulletin, terminal, message["text"]):
         assert "Vila Alta (no clear rise over the last four weeks, but growth is not ruled out)" in text
@@ -238,7 +248,8 @@ def test_a_message_without_alerts_says_what_is_unknown_and_what_is_in_doubt(calm
 
 
 def test_an_areas_own_alert_is_told_beside_those_of_its_places(release):
-    intense = with_alerts(release, "level == 'total' and act", growth="no_growth", p_growing=0.2, ground="intense")
+    level = {"growth": "no_growth", "p_growing": 0.2, "growth_rate": 0}
+    intense = with_alerts(release, "level == 'total' and act", ground="intense", **level)
     bulletin, _, message = told(intense)
     for text in (bulletin, message["text"]):
         assert "As a whole: probably above the threshold of high intensity, and not falling. There is no" in text
