@@ -14,8 +14,8 @@ from .weeks import Weeks
 
 # A flag needs this many reported cases in six weeks.
 FEWEST_CASES = 10
-# The last three weeks must also exceed the three before by this many cases, and by this share.
-LEAST_GAIN, LEAST_RISE = 10, 0.2
+# Three weeks of a level place differ from the three before by chance and by this share. A rise must be more than that.
+USUAL_SWING, LEAST_GAIN = 0.22, 4
 # A curve that loses less than this share in two weeks is level.
 CLEAR_FALL = 0.1
 # Fewer cases than this, reported for the last four weeks, are no ground for reassurance or for passing a threshold.
@@ -87,8 +87,8 @@ def growth_verdicts(weeks: Weeks, growth: Growth, false_alarms: float) -> pd.Dat
 
 def _has_risen(weeks: Weeks, medians: np.ndarray) -> np.ndarray:
     """[series]: the published curve shows a rise worth acting on, which has not given way to a fall."""
-    recent, before = 3 * medians[:, :3].mean(axis=1), 3 * medians[:, 3:].mean(axis=1)
-    has_gained = recent - before >= np.maximum(LEAST_GAIN, LEAST_RISE * before)
+    recent, before = 3 * np.minimum(*(medians[:, :last].mean(axis=1) for last in (2, 3))), 3 * medians[:, 3:].mean(axis=1)
+    has_gained = recent - before >= np.sqrt(LEAST_GAIN**2 + before.clip(min=0) + (USUAL_SWING * before) ** 2)
     falls = (np.diff(medians[:, :3]) >= 0).all(axis=1) & (medians[:, 0] < (1 - CLEAR_FALL) * medians[:, 2])
     # While most of the last week is still to come, its median says more of the place's neighbours than of the place.
     falls &= (weeks.reported[:, -1:] >= medians[:, :1] / 2).any(axis=1)
