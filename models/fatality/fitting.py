@@ -11,7 +11,7 @@ from ..inference.runtime import load_jax
 from .inputs import SHARED_ERRORS, PlaceData, PooledData, select
 
 NUTS_DRAWS = 1000
-POOLED_AT_ONCE = 16
+POOLED_AT_ONCE = 48
 _SITES = ("logit_risk", "logit_pending", "change")
 _PASSED_DOWN = ("hazards", "severity", "tilt", "stretch")
 

@@ -5,10 +5,12 @@ no faster. Axes: b series or draw, c cell, k latent value, h and g hyperparamete
 """
 
 import hashlib
+import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -54,6 +56,31 @@ class Local(NamedTuple):
     prior_information: np.ndarray  # [b, h, g]
 
 
+class _Layout(NamedTuple):
+    """How a tree of arrays lies in one vector. Handing an array to JAX costs much the same whatever its size."""
+
+    structure: Any
+    leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
+
+    @classmethod
+    def of(cls, tree: Any) -> "_Layout":
+        leaves, structure = jax.tree.flatten(tree)
+        return cls(structure, tuple((np.shape(leaf), np.result_type(leaf)) for leaf in leaves))
+
+    def unpack(self, vector: Any) -> Any:
+        ends = np.cumsum([0, *(math.prod(shape) for shape, _ in self.leaves)])
+        parts = (vector[..., first:last] for first, last in pairwise(ends.tolist()))
+        shaped = (
+            part.reshape((*part.shape[:-1], *shape)).astype(dtype)
+            for part, (shape, dtype) in zip(parts, self.leaves, strict=True)
+        )
+        return jax.tree.unflatten(self.structure, shaped)
+
+
+def _packed(tree: Any) -> np.ndarray:
+    return np.concatenate([np.zeros(0), *jax.tree.leaves(tree)], axis=None)
+
+
 class Program:
     """A model and some series of one shape. It evaluates up to `at_once` of them in a call."""
 
@@ -62,13 +89,11 @@ class Program:
     ) -> None:
         """With `single`, the model is linearised in single precision, at half the cost. That suits modest counts."""
         self.model, self.count, self.at_once, self._single = model, len(series), at_once, single
-        self._series = jax.tree.map(lambda *leaves: np.array(leaves), *series)
+        self._common_layout, self._layout = _Layout.of(common), _Layout.of(series[0])
+        self._common, self._series = _packed(common), np.array([_packed(one) for one in series])
+        self._key = model, self._common_layout, self._layout
         with jax.enable_x64(True):
-            # Single numbers are left where they are, since most go unused and moving each costs as much as an array.
-            self.common = jax.tree.map(lambda leaf: jax.device_put(leaf) if np.ndim(leaf) else np.float64(leaf), common)
-            leaves, structure = jax.tree.flatten((self.common, self.series(0)))
-            self._key = model, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-            found = self._once((_survey,), lambda: _survey(model, self.common, self.series(0)))
+            found = self._once((_survey,), lambda: _survey(model, common, series[0]))
         self.hypers, self.latents, self.cells, self._digest = found
 
     def compile(self, sites: tuple[str, ...]) -> None:
@@ -83,7 +108,11 @@ class Program:
         self._once((sites, self.at_once, self._single), both)
 
     def series(self, index: Any) -> Any:
-        return jax.tree.map(lambda leaf: leaf[index], self._series)
+        return self._layout.unpack(self._series[index])
+
+    def inputs(self) -> bytes:
+        """All that the model is given."""
+        return self._common.tobytes() + self._series.tobytes()
 
     def in_calls(self, chosen: np.ndarray) -> list[np.ndarray]:
         return [chosen[first : first + self.at_once] for first in range(0, len(chosen), self.at_once)]
@@ -96,38 +125,49 @@ class Program:
 
     def at_draws(self, index: int, hypers: np.ndarray, latents: np.ndarray, *names: str) -> dict[str, np.ndarray]:
         """[draw, ...] for one series: any of its sites, and its cells' `mean`, `variance` and `log_likelihood`."""
+
+        def named(common: Any, series: Any, *at: Array) -> Any:
+            return jax.vmap(partial(_named, self.model, names, common, series))(*at)
+
         parts = []
         for first in range(0, len(latents), DRAWS_AT_ONCE):
             chosen = np.arange(first, first + DRAWS_AT_ONCE).clip(max=len(latents) - 1)
-            parts.append(self._call(_named, (names,), None, self.series(index), hypers[chosen], latents[chosen]))
+            parts.append(self.compiled(("named", names), named, self.series(index), hypers[chosen], latents[chosen]))
         return {name: np.concatenate([part[name] for part in parts])[: len(latents)] for name in names}
 
     def _by_series(self, function: Callable[..., Any], options: tuple[Any, ...], chosen: np.ndarray, *at: Any) -> Any:
-        padded = np.arange(self.at_once).clip(max=len(chosen) - 1)
-        found = self._call(function, options, 0, self.series(chosen[padded]), *(values[padded] for values in at))
-        return found if len(chosen) == self.at_once else jax.tree.map(lambda leaf: leaf[: len(chosen)], found)
+        """The compiled call has room for `at_once` series, and spends time only on those that it is given."""
 
-    def _call(self, function: Callable[..., Any], options: tuple[Any, ...], axis: int | None, *arguments: Any) -> Any:
-        axes = None, axis, *[0] * (len(arguments) - 1)
+        def each(common: Any, count: Array, *stacked: Array) -> Any:
+            @jax.jit
+            def one(slot: Array) -> Any:
+                series, *values = (jax.lax.dynamic_index_in_dim(part, slot, keepdims=False) for part in stacked)
+                return function(self.model, *options, common, self._layout.unpack(series), *values)
 
-        def mapped(*arguments: Any) -> Any:
-            return jax.vmap(partial(function, self.model, *options), axes)(*arguments)
+            def fill(slot: Array, found: Any) -> Any:
+                return jax.tree.map(partial(jax.lax.dynamic_update_index_in_dim, index=slot, axis=0), found, one(slot))
 
-        what = function.__name__, options, len(arguments[-1])
-        return self.compiled(what, mapped, *arguments)
+            shapes = jax.eval_shape(one, count)
+            room = jax.tree.map(lambda leaf: jax.lax.empty((self.at_once, *leaf.shape), leaf.dtype), shapes)
+            return jax.lax.fori_loop(np.int64(0), count, fill, room)
+
+        count, padded = len(chosen), np.arange(self.at_once).clip(max=len(chosen) - 1)
+        given = np.int64(count), self._series[chosen[padded]], *(values[padded] for values in at)
+        found = self.compiled((function.__name__, options, self.at_once), each, *given)
+        return jax.tree.map(lambda leaf: leaf[:count], found)
 
     def compiled(self, what: tuple[Any, ...], function: Callable[..., Any], *given: Any) -> Any:
         """`function(common, *given)`, compiled once for this model, these shapes and the words for `what` it does."""
 
-        def of_leaves(*leaves: Any) -> Any:
-            return function(*jax.tree.unflatten(jax.tree.structure((self.common, *given)), leaves))
+        def of_leaves(common: Array, *leaves: Any) -> Any:
+            return function(self._common_layout.unpack(common), *jax.tree.unflatten(structure, leaves))
 
         def make() -> Any:
-            return executable(f"{what}{self._digest}", of_leaves, *leaves)
+            return executable(f"{what}{self._digest}", of_leaves, self._common, *leaves)
 
-        leaves = jax.tree.leaves((self.common, *given))
+        leaves, structure = jax.tree.flatten(given)
         with jax.enable_x64(True):
-            return jax.tree.map(np.asarray, self._once(what, make)(*leaves))
+            return jax.tree.map(np.asarray, self._once(what, make)(self._common, *leaves))
 
     def _once(self, what: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         """Threads that need the same thing wait for the first, instead of each compiling it."""

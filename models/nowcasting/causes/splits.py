@@ -18,7 +18,7 @@ from .model import AWAITED, Departure, Results, cause_design, cause_model, depar
 DRAWS = 250
 # With fewer results than this in the window, a series takes the shares above it as they are.
 FEWEST_RESULTS, FEWEST_IN_A_STRATUM = 10, 30
-AT_ONCE = 8
+AT_ONCE = 16
 # Of a departure's level and course. Age groups differ more than places do, and a total departs from a guess.
 OF_PLACE, OF_STRATUM, OF_GUESS = np.array([0.6, 0.2]), np.array([1.2, 0.2]), np.array([1.5, 0.5])
 GUESSED_WEEKS_TO_A_RESULT = 3.0

@@ -5,7 +5,6 @@ import threading
 from collections import OrderedDict
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from ...inference.laplace import fit_laplace
@@ -34,8 +33,8 @@ def fit_cut(grid: Grid, request: Request, priors: Priors) -> CutFit | None:
     """None where the fit does not converge."""
     [form] = forms_of(grid, [request])
     program = program_of(priors, [(form, request)])
-    inputs = jax.tree.leaves((program.common, program.series(0), form.disruption, form.grid.pending))
-    key = hashlib.sha1(b"".join(np.asarray(part).tobytes() for part in inputs), usedforsecurity=False).digest()
+    inputs = program.inputs() + form.disruption.tobytes() + form.grid.pending.tobytes()
+    key = hashlib.sha1(inputs, usedforsecurity=False).digest()
     with _LOCK:
         if key in _FITS:
             _FITS.move_to_end(key)
