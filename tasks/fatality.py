@@ -7,9 +7,9 @@ import pandas as pd
 
 from ..models.fatality import stages
 from ..models.fatality.completeness import RELEASES, Earlier
-from ..models.fatality.notices import notices_if
 from ..models.fatality.projection import Unreported
 from ..models.fatality.track_record import track_record
+from ..models.notices import notices_if
 from ..models.nowcasting.lasting import lasting_shares
 from ..models.nowcasting.result import Nowcast
 from ..models.nowcasting.stages import Prepared

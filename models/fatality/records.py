@@ -25,10 +25,10 @@ from ...schemas.settings.fatality import FatalitySettings
 from ...schemas.tables.columns import validate
 from ...schemas.tables.inputs import CASES, SERIES, SERIES_RELEASES, UNKNOWN
 from ..cfr.series import ordered_series, require_fewer_deaths
+from ..notices import notices_if
 from ..strata import labelled
 from .completeness import Earlier, Revisions, changes_since, revisions_of
 from .inputs import DOUBTED_WEEKS
-from .notices import notices_if
 
 # dated: deaths say when they were recorded. undated: they do not. final: undated, and filled in after as_of.
 Kind = Literal["dated", "undated", "final", "series"]

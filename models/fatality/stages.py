@@ -15,11 +15,11 @@ from ...schemas.settings.nowcast import Inference
 from ..batches import Mapper, generator_for
 from ..groups import Group, TotalFit
 from ..hierarchy import Hierarchy, build_hierarchy
+from ..notices import notices_if
 from .cohorts import DatedCohorts, UndatedCohorts
 from .completeness import Earlier, silent_weeks
 from .deaths_to_come import StratumFits, future_deaths
 from .inputs import STRETCH_NODES, STRETCH_SD
-from .notices import notices_if
 from .pooling import Fit, Run, fit_places, fit_top
 from .projection import Unreported, projected_deaths, unreported_in_series
 from .records import Records, read_records

@@ -16,7 +16,7 @@ from ...schemas.errors import InputError
 from ...schemas.extract import Causes
 from ...schemas.record import TrackRecord
 from ...schemas.tables.keys import TOTAL
-from . import notices
+from ..notices import about_record
 from .causes.known import rows_by_label, without_causes
 from .causes.stage import split_by_cause
 from .ensemble.record import SCORED_DAYS, record_of
@@ -57,10 +57,9 @@ def with_published_record(result: Nowcast, prepared: Prepared, causes: Causes | 
     row = curves.calendar.horizon(said.start) - curves.horizons[0]
     said = said.assign(final=[medians[one][at] for one, at in zip(series, row, strict=True)])
     total, places = _record(said[series == 0]), _record(said[series > 0])
-    others = tuple(notice for notice in result.notices if notice.code != "poor_record")
-    poor = (notices.poor_record(total),) if total.poor else ()
+    notices = *(notice for notice in result.notices if notice.code != "poor_record"), *about_record(total)
     has_places = len(problem.hierarchy.leaves) > 1
-    return replace(result, record=total, _place_record=places if has_places else None, notices=others + poor)
+    return replace(result, record=total, _place_record=places if has_places else None, notices=notices)
 
 
 def _record(said: pd.DataFrame) -> TrackRecord:

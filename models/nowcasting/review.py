@@ -12,7 +12,7 @@ from ...schemas.settings.nowcast import HAZARD_MODELS
 from ...schemas.tables.columns import validate
 from ...schemas.tables.inputs import UNKNOWN
 from ...schemas.tables.nowcast import DIAGNOSTICS
-from . import notices
+from ..notices import about_record, about_regions, notice, notices_if
 from .fits.problem import Problem
 from .joint_draws import JointDraws
 from .preparing import Prepared
@@ -74,49 +74,48 @@ def review(prepared: Prepared, estimates: JointDraws, trend_known: bool, record:
     grid, timestep, table = problem.grid, problem.settings.timestep, reports.table
     said = []
     if (periods := 1 - grid.first_horizon) <= grid.max_delay:
-        said.append(notices.short_history(periods, grid.max_delay + 1, timestep))
+        said.append(notice("short_history", periods=periods, needed=grid.max_delay + 1, timestep=timestep))
     if (late := _late_share(grid, table)) > LATE_SHARE_LIMIT:
-        said.append(notices.many_late(late, grid.max_delay, timestep))
+        said.append(notice("many_late", share=round(late, 3), max_delay=grid.max_delay, timestep=timestep))
     if not trend_known:
-        said.append(notices.new_outbreak(day_of(grid.opening)))
-    if record is not None and record.poor:
-        said.append(notices.poor_record(record))
-    said += _withdrawal_notices(prepared)
+        said.append(notice("new_outbreak", opening=str(day_of(grid.opening))))
+    said += about_record(record) + _withdrawal_notices(prepared)
     if prepared.ledger.undated is not None:
         cases, placed = int(prepared.ledger.undated.cases.sum()), round(float(prepared.placed[0, 0].sum()))
-        said.append(notices.placed_onsets(cases, placed))
+        said.append(notice("placed_onsets", cases=cases, placed=placed))
     said += _history_notices(prepared)
     said += _outage_notices(problem)
-    if regions is not None and (unlisted := sorted(set(table.region.unique()) - {*regions.region, UNKNOWN})):
-        said.append(notices.unlisted_regions(unlisted))
+    if regions is not None:
+        said += about_regions("unlisted_regions", sorted(set(table.region.unique()) - {*regions.region, UNKNOWN}))
     finest = slice(problem.hierarchy.leaves[0] * len(problem.strata), None)
     if "fallback" in estimates.statuses:
         count = estimates.statuses[finest].count("fallback") or estimates.statuses.count("fallback")
         reasons = Counter(diagnostics["note"] for diagnostics in estimates.diagnostics if "note" in diagnostics)
-        said.append(notices.fallbacks(count, reasons.most_common(1)[0][0]))
+        said.append(notice("fallbacks", count=count, reason=reasons.most_common(1)[0][0]))
     return said
 
 
 def _history_notices(prepared: Prepared) -> list[Notice]:
-    past, said = prepared.past, []
-    if past.unmatched:
-        said.append(notices.unmatched_history(past.unmatched))
-    if past.lost_weeks:
-        said.append(notices.gap_in_history(past.lost_weeks))
-    if busy := [place for place in past.unlisted if prepared.ledger.reported[place, 0].sum() > 0]:
-        said.append(notices.not_in_history(prepared.problem.hierarchy.places.name.iloc[busy].tolist()))
-    return said
+    past = prepared.past
+    busy = [place for place in past.unlisted if prepared.ledger.reported[place, 0].sum() > 0]
+    return [
+        *about_regions("unmatched_history", past.unmatched),
+        *notices_if("gap_in_history", past.lost_weeks, weeks=past.lost_weeks),
+        *about_regions("not_in_history", prepared.problem.hierarchy.places.name.iloc[busy].tolist()),
+    ]
 
 
 def _withdrawal_notices(prepared: Prepared) -> list[Notice]:
     grid, rows, said = prepared.problem.grid, prepared.dated, []
     if prepared.releases_compared is not None and prepared.releases_compared < ENOUGH_RELEASES:
-        said.append(notices.few_releases(prepared.releases_compared, ENOUGH_RELEASES))
+        said.append(notice("few_releases", releases=prepared.releases_compared, needed=ENOUGH_RELEASES))
     recent = rows.cases[rows.onset >= grid.calendar.start(grid.horizons[0])]
     if removed := -int(recent.clip(max=0).sum()):
-        share = removed / max(recent.clip(min=0).sum(), removed)
-        is_modelled = prepared.problem.settings.model in HAZARD_MODELS
-        said.append(notices.withdrawals(removed, share) if is_modelled else notices.revised_down(removed))
+        if prepared.problem.settings.model in HAZARD_MODELS:
+            share = removed / max(int(recent.clip(min=0).sum()), removed)
+            said.append(notice("withdrawals", cases=removed, share=round(share, 4)))
+        else:
+            said.append(notice("revised_down", cases=removed))
     return said
 
 
@@ -134,10 +133,10 @@ def _outage_notices(problem: Problem) -> list[Notice]:
     everywhere = outages(grid, problem.cells[0, 0])
     still_matters = everywhere & (grid.horizons > -grid.max_delay)
     if still_matters.any():
-        last_days = grid.report_period_ends[still_matters]
-        said.append(notices.outage([day_of(day) for day in last_days], problem.settings.timestep))
+        dates = ", ".join(str(day_of(day)) for day in grid.report_period_ends[still_matters])
+        said.append(notice("outage", dates=dates, timestep=problem.settings.timestep))
     now, leaves = grid.horizons == grid.current, problem.hierarchy.leaves
     down = leaves[outages(grid, problem.cells[leaves, 0])[:, now].any(axis=1)]
-    if len(down) and not everywhere[now].any():
-        said.append(notices.regional_outages(problem.hierarchy.places.name.iloc[down].tolist()))
+    if not everywhere[now].any():
+        said += about_regions("regional_outages", problem.hierarchy.places.name.iloc[down].tolist())
     return said

@@ -12,7 +12,7 @@ from ..fits.problem import Problem
 from ..summaries import Curves
 from .known import KnownCauses
 from .model import AWAITED
-from .splits import DRAWS, FEWEST_IN_A_STRATUM, FEWEST_RESULTS, OF_PLACE, OF_STRATUM, Split, departures
+from .splits import DRAWS, FEWEST_IN_A_STRATUM, FEWEST_RESULTS, OF_PLACE, OF_STRATUM, LogShares, departures
 
 PLACES_AT_ONCE = 8
 # Up to this many cases are quicker drawn one by one.
@@ -28,10 +28,10 @@ class Allotment:
     whole: Curves
     keep: Callable[[int, np.ndarray], None]  # is given each series, and what it has to come by [cause, row, draw]
 
-    def of_total(self, split: Split, mapper: Mapper) -> None:
+    def of_total(self, split: LogShares, mapper: Mapper) -> None:
         self._add_up(0, self._by_stratum([0], [split], None)[0], mapper)
 
-    def _add_up(self, place: int, splits: list[Split], mapper: Mapper) -> np.ndarray:
+    def _add_up(self, place: int, splits: list[LogShares], mapper: Mapper) -> np.ndarray:
         """[stratum, cause, row, draw]"""
         strata, children = len(splits), np.flatnonzero(self.problem.hierarchy.parent == place).tolist()
         if not children:
@@ -46,12 +46,14 @@ class Allotment:
             self.keep(place * strata + stratum, draws)
         return to_come
 
-    def _of_children(self, places: Sequence[int], above: list[Split]) -> np.ndarray:
+    def _of_children(self, places: Sequence[int], above: list[LogShares]) -> np.ndarray:
         wholes = self._depart([(place, 0) for place in places], above[:1] * len(places), OF_PLACE, FEWEST_RESULTS)
         splits = self._by_stratum(places, wholes, above)
         return reduce(add, (self._add_up(place, own, map) for place, own in zip(places, splits, strict=True)))
 
-    def _by_stratum(self, places: Sequence[int], wholes: list[Split], above: list[Split] | None) -> list[list[Split]]:
+    def _by_stratum(
+        self, places: Sequence[int], wholes: list[LogShares], above: list[LogShares] | None
+    ) -> list[list[LogShares]]:
         """A stratum departs from its place's split, shifted as that stratum's is in the place above."""
         strata = range(1, len(self.problem.strata))
         expected = [whole.shifted(above[one], above[0]) if above else whole for whole in wholes for one in strata]
@@ -61,14 +63,14 @@ class Allotment:
         return [[whole, *(next(parts) for _ in strata)] for whole in wholes]
 
     def _depart(
-        self, series: list[tuple[int, int]], above: list[Split], scales: np.ndarray, fewest: int
-    ) -> list[Split]:
+        self, series: list[tuple[int, int]], above: list[LogShares], scales: np.ndarray, fewest: int
+    ) -> list[LogShares]:
         problem = self.problem
         numbers = [place * len(problem.strata) + stratum for place, stratum in series]
         identities = [problem.identity(*one) for one in series]
         return departures(self.known, numbers, above, scales, problem.settings, identities, fewest)
 
-    def _draw(self, place: int, stratum: int, split: Split) -> np.ndarray:
+    def _draw(self, place: int, stratum: int, split: LogShares) -> np.ndarray:
         """[cause, row, draw]. A case that is withdrawn is taken from the pending ones first."""
         known, series = self.known, place * len(self.problem.strata) + stratum
         to_come, generator = self.whole.to_come[series], self.problem.generator(place, stratum, "allotment")

@@ -24,17 +24,19 @@ OF_PLACE, OF_STRATUM, OF_GUESS = np.array([0.6, 0.2]), np.array([1.2, 0.2]), np.
 GUESSED_WEEKS_TO_A_RESULT = 3.0
 
 
-class Split(NamedTuple):
+class LogShares(NamedTuple):
     """As the models' `split`."""
 
     centre: np.ndarray  # [week, 3, class]
     deviations: np.ndarray  # [open week, 2, class, draw]: of the two parts that are still open
 
-    def shifted(self, by: "Split", base: "Split") -> "Split":
-        return Split(*(own + theirs - usual for own, theirs, usual in zip(self, by, base, strict=True)))
+    def shifted(self, by: "LogShares", base: "LogShares") -> "LogShares":
+        return LogShares(*(own + theirs - usual for own, theirs, usual in zip(self, by, base, strict=True)))
 
 
-def total_split(known: KnownCauses, open_rows: int, settings: NowcastSettings, identity: tuple) -> tuple[Split, bool]:
+def total_split(
+    known: KnownCauses, open_rows: int, settings: NowcastSettings, identity: tuple
+) -> tuple[LogShares, bool]:
     """And whether the model of late causes gave it. Otherwise only today's counts are used, and a guess at the pace."""
     grid, counts = known.weeks, known.by_class[0].astype(float)
     shares = (counts.sum(axis=0) + 0.5) / (counts.sum() + 1)
@@ -54,23 +56,23 @@ def total_split(known: KnownCauses, open_rows: int, settings: NowcastSettings, i
             centre, deviations = _split_of(program, 0, fit, weeks, settings, identity)
             # The results to come will be as uneven as those that came, in about two cells' worth of each week.
             luck = generator_for(*identity, "luck").normal(0, (2 * fit.results["size"]) ** -0.5, deviations.shape)
-            return Split(centre, deviations + luck[:, :1].astype(np.float32)), True
+            return LogShares(centre, deviations + luck[:, :1].astype(np.float32)), True
     settled = -np.expm1(-(grid.report_age[:, :1].clip(min=0) + 0.5) / GUESSED_WEEKS_TO_A_RESULT)
     settled = settled * (np.arange(len(shares)) < len(shares) - 1)
     centre = np.log(np.stack([settled, 1 - settled, np.ones(settled.shape)], axis=1) * shares + 1e-7)
-    guess = Split(centre, np.zeros((*centre[-weeks:, AWAITED:].shape, DRAWS), np.float32))
+    guess = LogShares(centre, np.zeros((*centre[-weeks:, AWAITED:].shape, DRAWS), np.float32))
     return departures(known, [0], [guess], OF_GUESS, settings, [identity], 0)[0], False
 
 
 def departures(
     known: KnownCauses,
     series: Sequence[int],
-    above: Sequence[Split],
+    above: Sequence[LogShares],
     scales: np.ndarray,
     settings: NowcastSettings,
     identities: Sequence[tuple[object, ...]],
     fewest: int,
-) -> list[Split]:
+) -> list[LogShares]:
     """A series whose fit fails keeps the split above it, as a small one does."""
     splits, counts = list(above), known.by_class[series].astype(float)
     if not (chosen := np.flatnonzero(counts[..., :-1].sum(axis=(1, 2)) >= fewest).tolist()):
@@ -82,19 +84,19 @@ def departures(
             centre, own = _split_of(program, slot, fit, len(above[at].deviations), settings, identities[at])
             # Doubt must not raise a rare class's mean, or the places would add up to more of it than their parent has.
             own -= np.log(np.exp(np.minimum(own, 5)).mean(axis=3, keepdims=True))
-            splits[at] = Split(centre, above[at].deviations + own)
+            splits[at] = LogShares(centre, above[at].deviations + own)
     return splits
 
 
 def _split_of(
     program: Program, slot: int, fit: Gaussian, weeks: int, settings: NowcastSettings, identity: tuple
-) -> Split:
+) -> LogShares:
     generator, centre = generator_for(*identity, "causes"), fit.results["split"]
     if settings.inference == "nuts":
         [drawn] = posterior_draws(program, [slot], [fit], "nuts", DRAWS, generator)
         sampled = drawn.of("split")["split"]
         centre = sampled.mean(axis=0)
-        return Split(centre, np.moveaxis((sampled - centre)[:, -weeks:, AWAITED:], 0, 3).astype(np.float32))
+        return LogShares(centre, np.moveaxis((sampled - centre)[:, -weeks:, AWAITED:], 0, 3).astype(np.float32))
     slopes = fit.slopes["split"][:, -weeks:, AWAITED:]
     root = (fit.root @ slopes.reshape(len(slopes), -1)).astype(np.float32)
-    return Split(centre, mirrored(root, DRAWS, generator).T.copy().reshape(*slopes.shape[1:], DRAWS))
+    return LogShares(centre, mirrored(root, DRAWS, generator).T.copy().reshape(*slopes.shape[1:], DRAWS))

@@ -8,7 +8,7 @@ import pandas as pd
 from ....schemas.extract import Causes
 from ...batches import thread_map
 from ...inference.runtime import load_jax
-from .. import notices
+from ...notices import notice
 from ..joint_draws import compact
 from ..preparing import Prepared
 from ..result import Nowcast
@@ -24,14 +24,14 @@ def split_by_cause(
     """`history` is that of a filter's own cases."""
     problem = prepared.problem
     if (known := known_causes(causes, problem.grid, problem.hierarchy, problem.strata, earlier)) is None:
-        return replace(whole, notices=(*whole.notices, notices.no_causes_yet()))
+        return replace(whole, notices=(*whole.notices, notice("no_causes_yet")))
     load_jax()
     from .draws import Allotment
     from .splits import total_split
 
     split, is_fitted = total_split(known, len(whole._curves.to_come[0]), problem.settings, problem.identity(0, 0))
     if not is_fitted:
-        doubt = notices.causes_not_fitted() if causes.is_dated else notices.undated_causes()
+        doubt = notice("causes_not_fitted" if causes.is_dated else "undated_causes")
         whole = replace(whole, notices=(*whole.notices, doubt))
     if not causes.is_filter:
         summaries = CauseSummaries(known, replace(whole._curves, may_run_low=not is_fitted))

@@ -87,7 +87,8 @@ def growth_verdicts(weeks: Weeks, growth: Growth, false_alarms: float) -> pd.Dat
 
 def _has_risen(weeks: Weeks, medians: np.ndarray) -> np.ndarray:
     """[series]: the published curve shows a rise worth acting on, which has not given way to a fall."""
-    recent, before = 3 * np.minimum(*(medians[:, :last].mean(axis=1) for last in (2, 3))), 3 * medians[:, 3:].mean(axis=1)
+    recent = 3 * np.minimum(medians[:, :2].mean(axis=1), medians[:, :3].mean(axis=1))
+    before = 3 * medians[:, 3:].mean(axis=1)
     has_gained = recent - before >= np.sqrt(LEAST_GAIN**2 + before.clip(min=0) + (USUAL_SWING * before) ** 2)
     falls = (np.diff(medians[:, :3]) >= 0).all(axis=1) & (medians[:, 0] < (1 - CLEAR_FALL) * medians[:, 2])
     # While most of the last week is still to come, its median says more of the place's neighbours than of the place.

@@ -13,10 +13,10 @@ from ....schemas.tables.columns import validate
 from ....schemas.tables.inputs import UNKNOWN
 from ....schemas.tables.keys import ALL_AGES
 from ....schemas.tables.signals import LIMITS, OWN_THRESHOLDS, THRESHOLDS
-from .. import notices
+from ...notices import notice, notices_if
 from ..triangles.past import Past
 from .mem import NAMES, latest_seasons, thresholds_of
-from .seasons import FEWEST_SEASONS, PastSeasons, control_chart, cut_into_seasons
+from .past_seasons import FEWEST_SEASONS, PastSeasons, control_chart, cut_into_seasons
 from .weeks import Weeks
 
 # A season with fewer cases shows no wave that the method could measure.
@@ -70,11 +70,10 @@ def find_thresholds(
     last_year = pd.Series(before[: len(year)], year[: len(before)]).reindex(horizons, fill_value=1).to_numpy()
     counts = [pasts[0].final(this_year), pasts[0].final(last_year)]
     chart = np.concatenate([control_chart(pasts[0], starts[0], week_starts, skip_years), counts])
-    said = [notices.unmatched_thresholds(unmatched)] if unmatched else []
+    said = notices_if("unmatched_thresholds", len(unmatched), places=len(unmatched), examples=", ".join(unmatched[:3]))
     if (table.status[weeks.all_ages] == "short_history").all():
-        said.append(
-            notices.few_seasons(FEWEST_SEASONS - int(table.seasons_needed[weeks.all_ages].min()), FEWEST_SEASONS)
-        )
+        seasons = FEWEST_SEASONS - int(table.seasons_needed[weeks.all_ages].min())
+        said.append(notice("few_seasons", seasons=seasons, needed=FEWEST_SEASONS))
     return Thresholds(table, chart, week_starts, last_week - first_week, tuple(said))
 
 

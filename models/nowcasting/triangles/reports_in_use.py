@@ -12,8 +12,8 @@ from ....schemas.errors import InputError, Notice
 from ....schemas.settings.nowcast import HAZARD_MODELS, NowcastSettings
 from ....schemas.tables.columns import validate
 from ....schemas.tables.inputs import COUNTS
+from ...notices import notice
 from ...strata import labelled
-from .. import notices
 from .disruptions import batch_days, silences, silent_weekdays
 from .grid import Grid
 from .holidays import holiday_days
@@ -36,7 +36,7 @@ class Reports:
 
 def reports_in_use(counts: pd.DataFrame, as_of: date | None, settings: NowcastSettings) -> Reports:
     table, undated, excluded = _valid_rows(validate(COUNTS, counts), as_of, settings.model in HAZARD_MODELS)
-    said = [notices.excluded_rows(reason, rows) for reason, rows in excluded.items()]
+    said = [notice("excluded_counts", reason=reason, rows=rows) for reason, rows in excluded.items()]
     if as_of is None and table.empty:
         raise InputError("counts has no row with valid dates, so there is no newest report. Check them, or give as_of.")
     refuse_cumulative_counts(table)
@@ -51,27 +51,27 @@ def reports_in_use(counts: pd.DataFrame, as_of: date | None, settings: NowcastSe
     last_day = as_of or cal.day_of(undated.report.to_numpy().max(initial=table.report.max()))
     weekday = cal.first_weekday(settings.week_start, last_day, labels)
     if labels and settings.week_start not in (None, cal.WEEKDAYS[weekday]):
-        said.append(notices.weekly_table(cal.WEEKDAYS[weekday]))
+        said.append(notice("weekly_table", weekday=cal.WEEKDAYS[weekday]))
     if labels and labels.reports_too:
         last_day = _last_whole_week(table, last_day, weekday)
         unfinished = table.report > cal.day_number(last_day)
         unfinished_undated = undated.report > cal.day_number(last_day)
         if rows := int(unfinished.sum() + unfinished_undated.sum()):
             excluded["unfinished_week"] = rows
-            said.append(notices.unfinished_label(last_day))
+            said.append(notice("unfinished_label", last_day=str(last_day)))
             table, undated = table[~unfinished], undated[~unfinished_undated]
         elif as_of and last_day > as_of:
-            said.append(notices.label_covers_week(last_day))
+            said.append(notice("label_covers_week", last_day=str(last_day)))
 
     calendar = cal.Calendar(last_day, cal.PERIOD_DAYS[settings.timestep], weekday)
     arrived = pd.concat([part[["report", "count"]] for part in (table, undated)]) if len(undated) else table
     grid = _grid(table, arrived, calendar, settings)
     if settings.report_days is None and len(grid.report_weekdays) < 7:
-        said.append(notices.learned_cycle([cal.WEEKDAYS[day] for day in grid.report_weekdays]))
+        said.append(notice("learned_cycle", weekdays=", ".join(cal.WEEKDAYS[day] for day in grid.report_weekdays)))
     if spells := silences(grid, arrived.report.to_numpy(), arrived["count"].to_numpy()):
         grid = replace(grid, closed=[*grid.closed, *spells])
         if recent := [last for _, last in spells if calendar.horizon(last) > -grid.max_delay]:
-            said.append(notices.silence([cal.day_of(last) for last in recent]))
+            said.append(notice("silence", dates=", ".join(str(cal.day_of(last)) for last in recent)))
     if grid.weekly:
         grid = replace(grid, batch_days=batch_days(grid, arrived.report.to_numpy(), arrived["count"].to_numpy()))
     return Reports(as_of or last_day, grid, table, undated, excluded, said)

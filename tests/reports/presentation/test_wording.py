@@ -1,4 +1,3 @@
-import ast
 import re
 from datetime import date
 from pathlib import Path
@@ -7,6 +6,7 @@ from typing import get_args
 
 import pytest
 
+from nowflow.models import notices as of_the_models
 from nowflow.reports.presentation.caveats import notice_text
 from nowflow.reports.presentation.wording import Wording, phrases_of
 from nowflow.schemas.epi_weeks import week_number
@@ -15,6 +15,7 @@ from nowflow.schemas.settings.gate import Check
 from nowflow.schemas.tables.fatality import FATALITY_STATUSES
 from nowflow.schemas.tables.nowcast import STATUSES, TRENDS
 from nowflow.schemas.tables.signals import GROUNDS, GROWTH_CODES, RT_STATUSES, THRESHOLD_STATUSES
+from nowflow.sources import notices as of_the_source
 from nowflow.sources.cleaning.records import REASONS
 
 
@@ -23,18 +24,9 @@ def names(text):
 
 
 def english_notices():
-    """Each code in a notices.py with the names of its values: from its template, or from the `Notice` that it makes."""
-    for path in Path(__file__).parents[3].glob("[a-z]*/**/notices.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            pairs = zip(node.keys, node.values, strict=True) if isinstance(node, ast.Dict) else []
-            if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-                given = {keyword.arg: keyword.value for keyword in node.keywords}
-                if isinstance(given.get("code"), ast.Constant):
-                    yield given["code"].value, {key.value for key in getattr(given.get("values"), "keys", [])}
-                pairs = [node.args] if len(node.args) == 2 else []
-            for code, template in pairs:
-                if isinstance(code, ast.Constant) and isinstance(template, ast.Constant):
-                    yield code.value, names(template.value)
+    """Each code with the names of its values."""
+    tables = of_the_source._MESSAGES, of_the_models._MESSAGES
+    return [(code, names(template)) for table in tables for code, template in table.items()]
 
 
 @pytest.mark.parametrize(
