@@ -52,10 +52,10 @@ class Series(NamedTuple):
 def design_of(grid: Grid, priors: Priors, detail: Detail) -> Design:
     first_weekday = None if grid.weekly else int(weekdays(grid.calendar.start(grid.horizons[0])))
     shapes = _regular_shapes(priors, grid.shape[0], tuple(grid.column_delays), first_weekday, detail)
-    # A total keeps the effects that nothing sets off, so that its earlier dates need no compilation of their own.
-    shapes = shapes | {
-        name: dated for name, dated in _dated_shapes(grid, priors).items() if detail == "full" or dated.any()
-    }
+    shapes = shapes | _dated_shapes(grid, priors)
+    # Each set of effects is compiled anew, so one that nothing sets off is kept, unless it is rare and the series many.
+    if detail != "full" and not shapes["change"].any():
+        del shapes["change"]
     return Design(
         priors, grid.column_delays, shapes, np.hstack([grid.routing, grid.routing.cumsum(axis=1) - grid.routing])
     )
