@@ -15,7 +15,9 @@ from .weeks import Weeks
 # A flag needs this many reported cases in six weeks.
 FEWEST_CASES = 10
 # Three weeks of a level place differ from the three before by chance and by this share. A rise must be more than that.
-USUAL_SWING, LEAST_GAIN = 0.22, 4
+USUAL_SWING = 0.22
+# It must also add this many cases, or half as many where its growth is sure.
+LEAST_GAIN = 10
 # A curve that loses less than this share in two weeks is level.
 CLEAR_FALL = 0.1
 # Fewer cases than this, reported for the last four weeks, are no ground for reassurance or for passing a threshold.
@@ -59,7 +61,7 @@ def growth_verdicts(weeks: Weeks, growth: Growth, false_alarms: float) -> pd.Dat
     stalled, cases = weeks.stalled_weeks > 0, growth.medians[:, 0]
     judged, change = ~np.isnan(growth.p_growing) & ~stalled, cases - growth.cases_before.round()
     enough = weeks.reported[:, -GROWTH_WEEKS:].sum(axis=1) >= ENOUGH_CASES
-    growing, candidate = np.zeros(len(cases), bool), judged & (change > 0) & _has_risen(weeks, growth.medians)
+    growing, candidate = np.zeros(len(cases), bool), judged & (change > 0) & _has_risen(weeks, growth)
     for peers in weeks.peers:
         series = peers[candidate[peers]]
         growing[series] = flagged(growth.p_growing[series], false_alarms)
@@ -85,11 +87,12 @@ def growth_verdicts(weeks: Weeks, growth: Growth, false_alarms: float) -> pd.Dat
     )
 
 
-def _has_risen(weeks: Weeks, medians: np.ndarray) -> np.ndarray:
+def _has_risen(weeks: Weeks, growth: Growth) -> np.ndarray:
     """[series]: the published curve shows a rise worth acting on, which has not given way to a fall."""
+    medians, least = growth.medians, np.where(growth.p_growing >= SURE, LEAST_GAIN / 2, LEAST_GAIN)
     recent = 3 * np.minimum(medians[:, :2].mean(axis=1), medians[:, :3].mean(axis=1))
     before = 3 * medians[:, 3:].mean(axis=1)
-    has_gained = recent - before >= np.sqrt(LEAST_GAIN**2 + before.clip(min=0) + (USUAL_SWING * before) ** 2)
+    has_gained = recent - before >= np.maximum(least, np.sqrt(before + (USUAL_SWING * before) ** 2))
     falls = (np.diff(medians[:, :3]) >= 0).all(axis=1) & (medians[:, 0] < (1 - CLEAR_FALL) * medians[:, 2])
     # While most of the last week is still to come, its median says more of the place's neighbours than of the place.
     falls &= (weeks.reported[:, -1:] >= medians[:, :1] / 2).any(axis=1)
