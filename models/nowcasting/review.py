@@ -37,7 +37,7 @@ def row_statuses(problem: Problem, statuses: list[str], completeness: np.ndarray
         [
             ~grid.pending.any(axis=1),
             own == code("fallback"),
-            grid.horizons > grid.current,
+            grid.is_ahead,
             nothing_due | (completeness < TREND_ONLY_BELOW),
         ],
         [np.int8(code(name)) for name in ("complete", "fallback", "forecast", "trend_only")],

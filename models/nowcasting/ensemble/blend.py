@@ -39,7 +39,7 @@ class Blend:
         shift = weight * opinion.shift[:, -1]
         rates = np.exp((median + shift)[:, None] + stretched(logs - median[:, None], factor)).astype(np.float32)
         # The places below depart from this curve, and so borrow its season.
-        moved = np.pad(shift, (len(fit.mean) - len(shift), 0)) * (grid.horizons > grid.current)
+        moved = np.pad(shift, (len(fit.mean) - len(shift), 0)) * grid.is_ahead
         return replace(
             fit,
             rates=rates,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 YEAR_WEEKS = 52.1775
 YEARS = 10
@@ -83,21 +84,23 @@ class Seasons:
 
         library = self._states(self.logs)
         spread = np.sqrt(np.nansum(library[:, 1] ** 2) / max(np.isfinite(library[:, 1]).sum(), 1)) + 1e-3
-        apart = np.abs(origins[:, None] - np.arange(len(logs)))
-        distance = sum(
-            np.subtract.outer(own, past) ** 2
-            for own, past in zip(self._states(logs)[origins].T, library.T, strict=True)
+        # Every pair of weeks is compared, so the work on those is kept to a few passes, in single precision.
+        own, past = (
+            np.nan_to_num(states / (spread * ANALOGUE_REACH), nan=far).astype(np.float32)
+            for states, far in ((self._states(logs)[origins], 1e3), (library, -1e3))
         )
-        distance = (
-            np.nan_to_num(distance, nan=1e9) / (spread * ANALOGUE_REACH) ** 2
-            + (self.most_trust * _off_season(apart) / ANALOGUE_WEEKS) ** 2
-        )
-        likeness = (apart > YEAR_WEEKS / 2) / np.square(np.square(1 + distance / 3))
+        apart = np.abs(np.arange(1 - len(logs), len(logs)))
+        by_date = np.where(apart > YEAR_WEEKS / 2, (self.most_trust * _off_season(apart) / ANALOGUE_WEEKS) ** 2, np.inf)
+        distance = sliding_window_view(by_date.astype(np.float32), len(logs))[::-1][origins]
+        for mine, theirs in zip(own.T, past.T, strict=True):
+            distance += np.square(mine[:, None] - theirs)
+        likeness = np.square(np.square(3 / (3 + distance)))
 
         by_horizon = []
         for horizon in range(1, HORIZONS + 1):
             usual, detail, then = (_lag(x, -horizon) - x for x in (self.curve, self._detail, self.logs - self._detail))
-            analogue = (likeness @ np.nan_to_num(then) + 0.1 * usual[origins]) / (likeness @ np.isfinite(then) + 0.1)
+            gained, weight = np.array([np.nan_to_num(then), np.isfinite(then)], np.float32) @ likeness.T
+            analogue = (gained + 0.1 * usual[origins]) / (weight + 0.1)
             carried = 4 * (1 - 0.8**horizon)
             columns = [usual[origins], detail[origins], *(carried * growth for growth in growths)]
             by_horizon.append(np.column_stack([*columns, horizon * above[origins], analogue - usual[origins]]))

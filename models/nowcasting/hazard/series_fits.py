@@ -30,6 +30,8 @@ RECENT_DAYS = 28
 BETWEEN_SD = 4.0
 # The pooled fit has seen the place's data twice, in its parent too, so evidence counts only against it, and in part.
 SEEN_TWICE, EVIDENCE_COUNTS = 4.0, 0.4
+# Of the slope by which a place departs from its parent, this much a week is chance, and does not last into a forecast.
+PASSING_SLOPE = 0.1
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def _fit_views(batch: RequestBatch, series: dict[int, tuple[Form, Request]]) -> 
         posteriors[at] = _mixed(posteriors[at], own, chance, series[at][1], "course")
     tops = {at: one for at, one in series.items() if at not in below}
     for at, own in posteriors_of(total_priors(grid), tops | large, settings).items():
-        posteriors[at] = _between(posteriors[at], own, series[at][1]) if at in large else own
+        posteriors[at] = _between(grid, posteriors[at], own, series[at][1]) if at in large else own
     return posteriors
 
 
@@ -113,10 +115,31 @@ def _mixed(usual: Posterior, other: Posterior, chance: float, request: Request, 
     )
 
 
-def _between(pooled: Posterior, alone: Posterior, request: Request) -> Posterior:
+def _on_one_course(grid: Grid, pooled: Posterior, alone: Posterior) -> tuple[Posterior, Posterior]:
+    """Weeks ahead start from each fit's own level. Both then follow the parent, unless the place's slope is steep."""
+    gap = alone.offsets.level - pooled.offsets.level
+    own_course = (gap - gap[grid.horizons == grid.current]) * grid.is_ahead
+    most = PASSING_SLOPE * grid.is_ahead.cumsum() * grid.calendar.period_days / 7
+    passing = own_course.clip(-most, most)
+    return _raised(pooled, own_course - passing), _raised(alone, -passing)
+
+
+def _raised(fit: Posterior, logs: np.ndarray) -> Posterior:
+    factors = np.exp(logs)
+    of_open_rows = factors[-fit.mean_to_come.shape[1] :]
+    return fit._replace(
+        mean_to_come=fit.mean_to_come * of_open_rows,
+        variance_to_come=fit.variance_to_come * of_open_rows**2,
+        mean=fit.mean * factors[:, None],
+        offsets=fit.offsets._replace(level=fit.offsets.level + logs),
+    )
+
+
+def _between(grid: Grid, pooled: Posterior, alone: Posterior, request: Request) -> Posterior:
     """The two err in opposite ways. Each draw has its own place between them, so a disagreement widens the interval."""
     if not (pooled.diagnostics["converged"] and alone.diagnostics["converged"]):
         return pooled if pooled.diagnostics["converged"] else alone
+    pooled, alone = _on_one_course(grid, pooled, alone)
     log_odds = EVIDENCE_COUNTS * max(alone.log_evidence - pooled.log_evidence + SEEN_TWICE, 0)
     drawn = generator_for(*request.identity, "between").normal(log_odds, BETWEEN_SD, (len(alone.mean_to_come), 1))
     shares = expit(drawn)

@@ -60,6 +60,11 @@ class Grid:
         return np.arange(1 - self.window, max(self.forecast, self.weekly) + 1)
 
     @property
+    def is_ahead(self) -> np.ndarray:
+        """[row]: the period has not begun."""
+        return self.horizons > self.current
+
+    @property
     def shape(self) -> tuple[int, int]:
         return len(self.horizons), self.max_delay + 1 + self.weekly
 

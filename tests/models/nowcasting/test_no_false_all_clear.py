@@ -38,6 +38,14 @@ def test_a_city_s_outbreak_is_not_lost_in_a_falling_country(steady, rows):
     assert rows(result, "A").q025[0] < city["count"][since(city, 7, "onset_date")].sum() < rows(result, "A").q975[0]
 
 
+def test_a_forecast_keeps_a_city_s_outbreak_going_against_a_falling_country(steady, rows):
+    weeks_into = np.arange(-279, 1).clip(min=-42) / 7 + 6
+    rest = [steady(600 * 0.93**weeks_into, mean_delay=7, region=name, seed=ord(name)) for name in "BC"]
+    result = nowcast(pd.concat([steady(40 * 1.35**weeks_into, mean_delay=7), *rest]), AS_OF, forecast=1, **OPTIONS)
+    assert rows(result, "A")["median"][1] > 1.03 * rows(result, "A")["median"][0]
+    assert rows(result, "B")["median"][1] < rows(result, "B")["median"][0]
+
+
 @pytest.mark.parametrize(("kept", "reporting"), [(0, "silent"), (0.15, "late")])
 def test_a_stalled_feed_is_unknown_and_wide_and_moves_no_neighbour(steady, others, rows, kept, reporting):
     town = steady(mean_delay=7)
