@@ -47,7 +47,6 @@ def export(args: Namespace) -> None:
     from ..reports.exports import files as exports
     from ..storage import read_release
     from ..storage.local_paths import settings_with_paths
-    from ..storage.reading import read_previous_alerts
 
     form = _format(args)
     out, as_of, configured = _source(args)
@@ -61,13 +60,7 @@ def export(args: Namespace) -> None:
         path = exports.export_bulletin(bulletin, args.to, place)
     else:
         choice = settings.hide_below, args.level or (), args.region or ()
-        excerpt = exports.excerpt_of(
-            release,
-            *choice,
-            language=settings.language,
-            whole_areas=form == "excel",
-            previous_alerts=read_previous_alerts(out, release.manifest.as_of),
-        )
+        excerpt = exports.excerpt_of(release, *choice, language=settings.language, whole_areas=form == "excel")
         if form == "csv":
             table = args.table or ("nowcast" if len(release.tables.get("nowcast", ())) else "fatality")
             path = exports.export_csv(excerpt, args.to, table, "." if args.decimal == "point" else ",")

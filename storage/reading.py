@@ -105,33 +105,12 @@ def read_past_nowcasts(out: Path, before: date) -> pd.DataFrame | None:
 
 
 def read_previous_alerts(out: Path, before: date) -> pd.DataFrame | None:
-    """The alerts of the last release before a date, if it has a table of them.
-
-    A place whose reports were late or missing has the decision of the last release that could judge it.
-    """
+    """The alerts of the last release before a date, if it has a table of them."""
 
     def read(folder: Path, manifest: Manifest) -> pd.DataFrame | None:
         return _read_parquet(folder, "alerts") if "alerts" in manifest.tables else None
 
-    *older, newest = _dates_before(out, before)[-_PAST_RELEASES:] or [before]
-    if newest == before or (alerts := next(iter(_read_each(out, [newest], read)), None)) is None:
-        return None
-    unjudged = _is_unjudged(alerts)
-    while older and unjudged.any():
-        for earlier in _read_each(out, [older.pop()], read):
-            then = alerts[["level", "region", "age_group"]].merge(
-                earlier.assign(unjudged=_is_unjudged(earlier)), how="left"
-            )
-            held = unjudged & then["act"].eq(True)
-            alerts.loc[held, ["ground", "excess"]] = then.loc[held, ["ground", "excess"]]
-            alerts["act"] |= held
-            unjudged &= then["unjudged"].eq(True)
-    return alerts
-
-
-def _is_unjudged(alerts: pd.DataFrame) -> pd.Series:
-    is_late = alerts.filter(["reporting"]).isin(["late", "silent"]).any(axis=1) | (alerts["growth"] == "unknown")
-    return is_late & ~alerts["act"] & (alerts["age_group"] == ALL_AGES)
+    return next(iter(_read_each(out, _dates_before(out, before)[-1:], read)), None)
 
 
 def read_live_triangles(

@@ -17,7 +17,7 @@ from ...schemas.tables.signals import INTENSITIES
 from ..bulletin.page import Bulletin
 from ..presentation.blanks import blank
 from ..presentation.causes import CAUSE_TABLES
-from ..presentation.places import full_names, level_names, place_numbers, plain, row_numbers
+from ..presentation.places import full_names, level_names, place_numbers, plain
 from ..presentation.reasons import full_reason
 from ..presentation.selection import at_levels, find_place, with_parts
 from ..presentation.small_counts import hide_small_counts
@@ -43,7 +43,6 @@ class Excerpt:
     places: pd.DataFrame
     hide_below: int | None
     language: str = "en"
-    previous_alerts: pd.DataFrame | None = None
 
     @property
     def words(self) -> Wording:
@@ -67,13 +66,10 @@ class Excerpt:
         table = table[number >= 0]
         if name == "alerts":
             words, facts = self.words, with_reporting(table)
-            if (before := self.previous_alerts) is not None:  # as in the bulletin, an alert outlasts late reports
-                had_one = row_numbers(facts[["level", "region", "age_group"]], before[before.act]) >= 0
-                facts["act"] |= facts.unreported & had_one
             reasons = pd.array([full_reason(alert, words) for alert in facts.itertuples()], dtype="str")
             unrated = (facts.unreported & known_intensity(facts).isna()).to_numpy()
             table = blank(table, ["intensity", *(f"p_{one}" for one in INTENSITIES), "above_usual"], unrated)
-            table = table.assign(act=facts.act, growth=facts.growth, reason=reasons)
+            table = table.assign(growth=facts.growth, reason=reasons)
         if name == "cause_alerts":
             table = with_late_reports(table, self.tables["alerts"])
         table = table[[column for column in RELEASE_TABLES[name].columns if column in table]]
@@ -90,7 +86,6 @@ def excerpt_of(
     *,
     language: str = "en",
     whole_areas: bool = False,
-    previous_alerts: pd.DataFrame | None = None,
 ) -> Excerpt:
     """An area stands for the places in it with `whole_areas`, and where it is not itself of one of the `levels`."""
     published = release.tables["places"]
@@ -103,7 +98,7 @@ def excerpt_of(
             raise InputError(f"{regions[0]} has no place of the level {levels[0]} in it. Leave out --level.")
     # Counts are hidden among all places, so that two exports of different places cannot complete each other.
     tables = hide_small_counts(release.tables, hide_below)
-    return Excerpt(release.manifest, tables, places, hide_below, language, previous_alerts)
+    return Excerpt(release.manifest, tables, places, hide_below, language)
 
 
 def _places_called(text: str, places: pd.DataFrame, levels: Sequence[str]) -> pd.DataFrame:

@@ -110,9 +110,7 @@ def _digest(text: str) -> str:
 
 def _excerpt(bulletin: Bulletin) -> Excerpt:
     tables, report = bulletin.tables, bulletin.settings
-    return Excerpt(
-        bulletin.manifest, tables, tables["places"], report.hide_below, report.language, bulletin.previous_alerts
-    )
+    return Excerpt(bulletin.manifest, tables, tables["places"], report.hide_below, report.language)
 
 
 def _workbook(bulletin: Bulletin) -> bytes:

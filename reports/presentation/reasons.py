@@ -80,7 +80,7 @@ def ground_words(alert: Any, words: Wording) -> str:
     """Why a place is to be acted on; blank if it is not."""
     if not alert.act:
         return ""
-    if pd.isna(alert.ground):
+    if alert.ground == "held":
         return words("ground.held", state=reporting_words(alert, words))
     return growth_words(alert, words) if alert.ground == "growing" else words(f"ground.{alert.ground}")
 
@@ -117,11 +117,12 @@ def clearing_words(place: Any, words: Wording) -> str:
 
 def full_reason(alert: Any, words: Wording) -> str:
     """`alert` is a row of `with_reporting`."""
-    is_held = alert.act and pd.isna(alert.ground)
     parts = [
         "" if alert.ground == "growing" else ground_words(alert, words),
         growth_words(alert, words),
-        words("reason.call", state=reporting_words(alert, words)) if alert.unreported and not is_held else "",
+        words("reason.call", state=reporting_words(alert, words))
+        if alert.unreported and alert.ground != "held"
+        else "",
         intensity_words(alert, words),
         "" if pd.isna(alert.above_usual) or alert.unreported else words("reason.above_usual", p=alert.above_usual),
     ]

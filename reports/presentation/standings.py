@@ -16,7 +16,7 @@ from .selection import no_rows
 # A row of `standings`.
 Place = Any
 
-_RISK_WEEKS = 6
+RISK_WEEKS = 6
 _ESTIMATE = ["reported", "median", "q025", "q975"]
 PROJECTED = ["projected_deaths", "projected_deaths_low", "projected_deaths_high"]
 _RT = ["rt", "rt_low", "rt_high"]
@@ -36,7 +36,7 @@ def by_place(rows: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
 def latest_risks(fatality: pd.DataFrame) -> pd.DataFrame:
     """Each series' last ended week that has a risk, if it is recent: a small place has no case in most weeks."""
     ended_for = (fatality.as_of - fatality.period_start).dt.days - 6
-    recent = fatality[ended_for.between(0, 7 * _RISK_WEEKS - 1) & fatality.risk.notna()]
+    recent = fatality[ended_for.between(0, 7 * RISK_WEEKS - 1) & fatality.risk.notna()]
     return recent.sort_values("period_start", kind="stable").drop_duplicates(list(SERIES_KEY), keep="last")
 
 
@@ -77,7 +77,7 @@ def standings(
     risks = by_place(latest_risks(tables["fatality"]), places)
     shown = with_reporting(by_place(tables["alerts"], places))
     newest_rt = by_place(rt[rt.period_start == rt.period_start.max()], places)
-    decisions = _decisions(by_place(alerts, places), shown.unreported, places, previous)
+    decisions = _decisions(by_place(alerts, places), places, previous)
     table = pd.concat(
         [
             places[["level", "region", "name", "population", "unknown"]],
@@ -118,20 +118,16 @@ def _ages_of_concern(alerts: pd.DataFrame, places: pd.DataFrame) -> list[list[Pl
     return found[:-1]
 
 
-def _decisions(
-    alerts: pd.DataFrame, unreported: pd.Series, places: pd.DataFrame, previous: pd.DataFrame | None
-) -> pd.DataFrame:
-    """No news is not good news: an alert is `held`, and not cleared, while a place's reports are late."""
+def _decisions(alerts: pd.DataFrame, places: pd.DataFrame, previous: pd.DataFrame | None) -> pd.DataFrame:
     has_previous = previous is not None and not previous.empty
     before = by_place(no_rows("alerts") if previous is None else previous, places)
     acts, acted = alerts.act.eq(True), before.act.eq(True)
-    held = acted & ~acts & unreported
     return pd.DataFrame(
         {
-            "act": acts | held,
-            "held": held,
+            "act": acts,
+            "held": alerts.ground == "held",
             "new": acts & ~acted & has_previous,
-            "cleared": acted & ~acts & ~held & alerts.growth.notna(),
+            "cleared": acted & ~acts & alerts.growth.notna(),
             "former_ground": before.ground,
             # Never shown, since they may be hidden.
             "weight": np.where(acts, alerts.excess, before.excess.fillna(0)),

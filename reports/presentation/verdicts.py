@@ -21,7 +21,7 @@ def verdict(finding: Finding, words: Wording) -> str:
         count, kind = len(finding.listed), finding.kinds[lead.name]
         return words("decision.headline", count=count, places=len(lead.places), kind=kind)
     if top.act:
-        return words(f"verdict.act.{'held' if top.held else top.ground}", span=span_of(top, words))
+        return words(f"verdict.act.{top.ground}", span=span_of(top, words))
     if finding.graver:
         return words("verdict.graver")
     if finding.growing_causes:

@@ -26,13 +26,15 @@ GROWTH_CODES = {
 }
 REPORTING = {
     "usual": "reports come as is this place's habit, or it has too few cases to tell",
-    "late": "its reports, or those of its new cases, have dropped more suddenly than an epidemic falls",
+    "late": "its reports, or those of its new cases, have dropped more suddenly than an epidemic falls; or those of "
+    "places within it that hold a quarter of its cases",
     "silent": "they have all but stopped",
 }
 GROUNDS = {
     "growing": "it is flagged as growing",
     "intense": "its intensity is probably high or very high, and it is not falling",
     "above_threshold": "it is probably above the `threshold` setting",
+    "held": "it was to be acted on in the release before, and its reports are now late or silent",
 }
 THRESHOLD_STATUSES = {
     "own_seasons": "from the place's own past seasons",
@@ -86,7 +88,7 @@ ALERTS = _table(
         "ground": _one_of(GROUNDS, "The first reason to act that holds; blank without one. ", nullable=True),
         "excess": real(
             "The week's estimate, `cases`, less `cases_before` if growing, or less the threshold that was passed, "
-            "whichever is more. Places to act on are ranked by it; it is 0 for the others.",
+            "whichever is more. Places to act on are ranked by it. A held place keeps its last, and the others have 0.",
             0,
         ),
         "reporting": _one_of(REPORTING, "Blank in releases before format 3. ", nullable=True),

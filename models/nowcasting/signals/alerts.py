@@ -6,6 +6,7 @@ import pandas as pd
 from ....schemas.calendar import timestamps
 from ....schemas.places import is_unknown
 from ....schemas.tables.columns import validate
+from ....schemas.tables.keys import SERIES_KEY
 from ....schemas.tables.signals import ALERTS, INTENSITIES, LIMITS
 from .growth import FEWEST_WEEKS, GROWTH_WEEKS, Growth
 from .reasons import reasons
@@ -35,7 +36,7 @@ def alerts_table(
         period_start=timestamps(weeks.calendar.start(1) - 7),
         intensity_status=limits.status,
         seasons_needed=limits.seasons_needed,
-        reporting=weeks.reporting,
+        reporting=np.where((weeks.reporting == "usual") & (weeks.lacking_weeks > 0), "late", weeks.reporting),
         **growth_verdicts(weeks, growth, false_alarms).drop(columns="cases"),
     ).join(_last_week(weeks, limits[list(LIMITS)].to_numpy(), usual_high, growth.cases_before, threshold))
 
@@ -56,6 +57,20 @@ def alerts_table(
     return validate(ALERTS, table.assign(reason=reasons(table))[list(ALERTS.columns)])
 
 
+def with_held(alerts: pd.DataFrame, previous: pd.DataFrame | None) -> pd.DataFrame:
+    """No news is not good news: a place to act on in the `previous` release stays one while its reports are late."""
+    if previous is None:
+        return alerts
+    before = alerts[list(SERIES_KEY)].drop(columns="as_of").merge(previous[previous.act], how="left")
+    held = before.act.eq(True).to_numpy() & ~alerts.act & (alerts.reporting != "usual")
+    return alerts.assign(
+        act=alerts.act | held,
+        ground=alerts.ground.mask(held, "held"),
+        excess=alerts.excess.mask(held, before.excess.to_numpy()),
+        reason=alerts.reason.mask(held, "Its earlier alert stands. " + alerts.reason),
+    )
+
+
 def growth_verdicts(weeks: Weeks, growth: Growth, false_alarms: float) -> pd.DataFrame:
     """By series, the columns of the alerts that are about growth."""
     stalled, cases = weeks.stalled_weeks > 0, growth.medians[:, 0]
@@ -70,11 +85,15 @@ def growth_verdicts(weeks: Weeks, growth: Growth, false_alarms: float) -> pd.Dat
         "trend_unknown": ~weeks.trend_known,
         "short_series": np.full(len(cases), weeks.number < FEWEST_WEEKS),
         "growing": growing,
-        "possibly_growing": (growth.p_growing > np.where(change > 0, 0.5, SURE)) & (enough | candidate),
+        "possibly_growing": (growth.p_growing > np.where(change > 0, 0.5, SURE)) & (enough | candidate)
+        | growth.is_transmitting & growth.has_cases[:, -1],
         "few_cases": ~enough,
         "falling": (growth.p_falling >= LIKELY) & (change < 0),
     }
     judged &= enough | (candidate & (growth.p_growing > 0.5))
+    # Where a large part's reports are missing, a rise can still be seen, but not its absence.
+    verdicts["unknown"] = stalled | (weeks.lacking_weeks > 0) & ~growing & ~verdicts["possibly_growing"]
+    judged &= ~verdicts["unknown"]
     if weeks.may_run_low:
         verdicts["trend_unknown"] = ~weeks.trend_known | enough & ~verdicts["possibly_growing"]
         judged &= verdicts["possibly_growing"]

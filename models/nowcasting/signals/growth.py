@@ -18,6 +18,8 @@ FEWEST_CASES = 5
 RT_WEEKS = 12
 # Cori et al. (2013) need 12 cases for a coefficient of variation of 0.3.
 FEWEST_CASES_FOR_RT, RT_CASES_WEEKS = 12, 3
+# However slight its slope, a place whose cases are this likely to be replacing themselves and more is not steady.
+SURELY_TRANSMITTING = 0.95
 # Where the disease is not named, the latest slope is taken over about a week.
 ANY_GENERATION = GenerationTime(7, 3)
 
@@ -34,6 +36,10 @@ class Growth(NamedTuple):
     transmission: np.ndarray  # [series, period, 3]: log growth in a generation; its median and 95% limits
     p_transmitting: np.ndarray  # [series, period]: that it is above zero
     has_cases: np.ndarray  # [series, period]: enough for Rt
+
+    @property
+    def is_transmitting(self) -> np.ndarray:
+        return self.p_transmitting[:, -1] >= SURELY_TRANSMITTING
 
 
 def estimate_growth(weeks: Weeks, generation: GenerationTime | None) -> Growth:
@@ -53,6 +59,7 @@ def estimate_growth(weeks: Weeks, generation: GenerationTime | None) -> Growth:
     for series, draws, is_steady in curve_draws(weeks, targets, wanted) if wanted.any() else ():
         transmission[series] = _with_chance(draws[:, 1:], recent[series])
         rates = np.stack([draws[:, 0], draws[:, -1] * 7 / generation.mean])
+        is_steady &= transmission[series, -1, 3:] < SURELY_TRANSMITTING
         growing, falling = (((sign * rates > 0) & ~is_steady).mean(axis=2) for sign in (1, -1))
         latest = transmission[series, -1, 0]
         turned = np.where(growing[0] > 0.5, latest <= 0, (growing[1] > 0.5) | (falling[0] > 0.5) & (latest >= 0))

@@ -17,8 +17,11 @@ def rt_table(weeks: Weeks, growth: Growth, generation: GenerationTime | None) ->
     periods = growth.has_cases.shape[1]
     horizons = np.arange(1 - periods, 1)
     # A stall hides the periods that it covers, and the week before, many of whose reports were due in it.
-    hidden = (weeks.stalled_weeks[:, None] + 1) * (weeks.stalled_weeks[:, None] > 0) * weeks.periods_a_week > -horizons
-    hidden |= weeks.may_run_low & (growth.transmission[..., 0] <= 0)
+    hidden, in_part = (
+        (stall[:, None] + 1) * (stall[:, None] > 0) * weeks.periods_a_week > -horizons
+        for stall in (weeks.stalled_weeks, weeks.lacking_weeks)
+    )
+    hidden |= (in_part | weeks.may_run_low) & (growth.transmission[..., 0] <= 0)
     reasons = {"trend_unknown": ~weeks.trend_known[:, None] | hidden, "few_cases": ~growth.has_cases}
     status = np.select(list(reasons.values()), list(reasons), "estimated")
     known = np.where(status == "estimated", 1, np.nan)

@@ -11,6 +11,8 @@ from ....schemas.calendar import Calendar
 from ....schemas.tables.keys import ALL_AGES
 
 MOST_WEEKS = 16
+# A place lacks reports when its stalled parts hold this share of its cases of the last weeks.
+LACKING_SHARE, LACKING_WEEKS = 0.25, 8
 _DRAWS_FOR_MEANS = 100
 _VALUES_AT_ONCE = 250_000
 
@@ -79,6 +81,19 @@ class Weeks:
         for part, counts in self.draws(series, self.number, _DRAWS_FOR_MEANS):
             typical[series[part]] = np.exp(np.log(counts + 0.5).mean(axis=2)) - 0.5
         return typical.clip(min=0)
+
+    @cached_property
+    def lacking_weeks(self) -> np.ndarray:
+        """[series]: the longest stall within its place, if the stalled parts are much of it; otherwise zero."""
+        if not self.stalled_weeks.any() or not self.number:
+            return np.zeros(len(self.keys), int)
+        cases, weeks = self.typical[self.all_ages, -LACKING_WEEKS:].sum(axis=1), self.stalled_weeks[self.all_ages]
+        unheard, longest, is_stalled = np.zeros(len(cases)), weeks.copy(), weeks > 0
+        for place in np.flatnonzero(self.parent >= 0)[::-1]:
+            above = self.parent[place]
+            unheard[above] += cases[place] if is_stalled[place] else unheard[place]
+            longest[above] = max(longest[above], longest[place])
+        return np.where(unheard > LACKING_SHARE * cases, longest, 0)[self.place]
 
     def _by_week(self, values: np.ndarray) -> np.ndarray:
         recent = values[:, self.end - self.number * self.periods_a_week : self.end]

@@ -25,7 +25,6 @@ from nowflow.schemas.release import QualityResult
 from nowflow.schemas.settings import Settings
 from nowflow.schemas.settings.report import ReportSettings
 from nowflow.storage import writing
-from nowflow.storage.reading import read_previous_alerts
 from nowflow.storage.writing import write_release
 from nowflow.tasks import site as site_task
 
@@ -172,19 +171,6 @@ def test_the_flat_file_has_the_keys_that_dashboards_join_on(release):
 def test_every_municipality_gets_its_own_seventh_digit(reference_dir):
     codes = pd.read_csv(reference_dir / "data" / "brazil_municipalities.csv", dtype="str").region
     assert [code for code in codes if ibge_code(code[:6]) != code] == []
-
-
-def test_an_alert_is_held_for_as_long_as_reports_are_missing(tmp_path, releases):
-    def previous(*growths):
-        for day, growth in zip((SECOND, THIRD), growths, strict=True):
-            alerts = releases[day].tables["alerts"].assign(act=False, ground=None, excess=0.0, growth=growth)
-            write_release(tmp_path, replace(releases[day], tables=releases[day].tables | {"alerts": alerts}), "")
-        return read_previous_alerts(tmp_path, THIRD + timedelta(7)).query("act and level == 'region'")
-
-    write_release(tmp_path, releases[FIRST], "")
-    assert previous("unknown", "unknown")[["region", "excess"]].round().to_numpy().tolist() == [["110001", 1243]]
-    assert previous("no_growth", "unknown").empty
-    assert previous("unknown", "falling").empty
 
 
 def test_the_server_gives_pages_to_this_machine_and_nothing_else(publish, site):

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from nowflow.models.nowcasting.signals.alerts import with_held
 from nowflow.reports import render_bulletin
 from nowflow.reports.exports.files import excerpt_of
 from nowflow.reports.presentation.attention import finding_of
@@ -159,6 +160,7 @@ def test_places_and_levels_are_chosen_by_the_bulletins_words(brazilian):
 )
 def test_a_place_without_reports_is_to_be_called_and_keeps_its_alert(release, previous_alerts, embedded, facts):
     release = with_alerts(release, "region in ['110002', '110003']", **facts)
+    release = replace(release, tables=release.tables | {"alerts": with_held(release.tables["alerts"], previous_alerts)})
     state = {"silent": "reports have stopped", "late": "reports are late"}[facts["reporting"]]
 
     bulletin, terminal, message = told(release, previous_alerts)
@@ -171,7 +173,7 @@ def test_a_place_without_reports_is_to_be_called_and_keeps_its_alert(release, pr
     assert "\n  Vila Alta: Its earlier alert stands" in terminal
     assert (message["alerts"], message["new"], message["cleared"]) == (2, 1, 0)
     assert [place["name"] for place in message["to_call"]] == ["Vila Alta", "Porto Seco"]
-    exported = excerpt_of(release, levels=["region"], previous_alerts=previous_alerts).rows("alerts").query("act")
+    exported = excerpt_of(release, levels=["region"]).rows("alerts").query("act")
     assert exported.name.tolist() == ["São João", "Vila Alta"]
     assert exported.reason.iloc[1].startswith("Its earlier alert stands")
     data = embedded(render_bulletin(release, previous_alerts=previous_alerts))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nowflow.models.hierarchy import build_hierarchy
-from nowflow.models.nowcasting.signals.alerts import alerts_table, flagged
+from nowflow.models.nowcasting.signals.alerts import alerts_table, flagged, with_held
 from nowflow.models.nowcasting.signals.growth import estimate_growth
 from nowflow.models.nowcasting.signals.rt import rt_table
 from nowflow.models.nowcasting.signals.thresholds import Thresholds
@@ -179,3 +179,36 @@ def test_the_flagged_set_keeps_to_its_share_of_false_alarms_and_grows_with_it(ch
     assert chances[chosen].min(initial=2) > chances[~chosen].max(initial=0)
     assert chosen[1 - chances < share - 1e-9].all()
     assert flagged(chances, 2 * share)[chosen].all()
+
+
+def test_an_alert_is_held_for_as_long_as_reports_are_missing(observed):
+    rising = alerts(observed([100 * OUTBREAK, np.full(16, 100)]))
+    late, steady = (alerts(observed(np.full((2, 16), 100), stalled=weeks)) for weeks in (2, 0))
+    twice = with_held(late, with_held(late, rising))
+    assert (twice.act.tolist(), twice.ground[0], twice.excess[0]) == ([True, False], "held", rising.excess[0])
+    assert twice.reason[0].startswith("Its earlier alert stands. Growth is unknown")
+    assert not with_held(steady, twice).act.any()
+    assert not with_held(late, with_held(steady, twice)).act.any()
+
+
+@pytest.mark.parametrize(
+    ("course", "stalled_town", "growth"), [(1, 2, "no_growth"), (1, 0, "unknown"), (OUTBREAK, 0, "growing")]
+)
+def test_an_area_whose_largest_town_is_late_can_show_a_rise_but_no_calm(observed, course, stalled_town, growth):
+    hierarchy = build_hierarchy(["capital", "town", "village"], None)
+    final = hierarchy.add_up(np.outer([300, 200, 20], course * np.ones(16)))
+    weeks = observed(final, hierarchy=hierarchy, stalled=2 * (np.arange(-1, 3) == stalled_town))
+    total, generation = alerts(weeks).iloc[0], GENERATION_TIMES["dengue"]
+    assert (total.growth, total.reporting) == (growth, "usual" if stalled_town else "late")
+    rt = rt_table(weeks, estimate_growth(weeks, generation), generation).query("level == 'total'").rt.iloc[-1]
+    assert growth == "no_growth" or not rt <= 1
+
+
+def test_a_slight_rise_that_is_sure_is_never_called_no_growth_beside_its_rt(observed):
+    generation, sure = GENERATION_TIMES["dengue"], 0
+    for slope in (0.01, 0.02, 0.03, 0.04):
+        weeks = observed(50_000 * np.exp(slope * np.arange(16)), mean_delay=0.3)
+        if rt_table(weeks, estimate_growth(weeks, generation), generation).p_above_1.iloc[-1] > 0.95:
+            found, sure = alerts(weeks, generation=generation).iloc[0], sure + 1
+            assert found.growth in ("possibly_growing", "growing") and found.p_growing > 0.9
+    assert sure >= 2
