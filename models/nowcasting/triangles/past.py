@@ -19,6 +19,7 @@ MOST_WEEKS = 26 * 52
 LOST_WEEKS, USUALLY_FILLED = 50, 0.75
 # A place's past is unknown if this many of its cases, and this share, are in regions that the history does not list.
 UNLISTED_CASES, UNLISTED_SHARE = 20, 0.05
+FIRST_CASES, LONGEST_WAIT_DAYS = 4, 91
 _WEEKS_OF_TWO_YEARS = 107
 
 
@@ -110,8 +111,16 @@ def pasts_by_stratum(
 
 
 def _first_onset(table: Rows) -> int | None:
-    """Onsets from before the first report are strays, or only the late part of their week."""
-    return max(table.onset.min(), min(table.report.min(), _bulk_start(table))) if len(table.cases) else None
+    """Onsets from before the first report are strays, or only the late part of their week.
+
+    A rare disease is taken to have been watched for as long before its first case as its next few took to come.
+    """
+    if not len(table.cases):
+        return None
+    first = max(table.onset.min(), min(table.report.min(), _bulk_start(table)))
+    early = table.where((table.onset >= first) & (table.onset <= first + LONGEST_WAIT_DAYS))
+    so_far = np.bincount(early.onset - first, early.cases).cumsum()
+    return first - int((so_far < FIRST_CASES).sum())
 
 
 def _with_undated(table: Rows, undated: Rows, weeks: Calendar) -> np.ndarray:

@@ -57,6 +57,13 @@ def test_a_year_whose_start_is_unknown_has_no_total_until_a_history_gives_it(ste
     assert pd.isna(year.last_year) and pd.isna(year.deaths)
 
 
+def test_a_rare_disease_has_its_year_although_its_first_case_came_late():
+    onsets = pd.date_range("2024-01-25", AS_OF, freq="20D")
+    rare = pd.DataFrame({"region": "A", "onset_date": onsets, "report_date": onsets, "count": 1})
+    year = nowcast(rare, as_of=AS_OF, week_start="sunday", **SIMPLE).year_to_date.iloc[0]
+    assert (year.reported, year.last_year) == ((onsets >= NEW_YEAR).sum(), (onsets < "2024-06-30").sum())
+
+
 def test_an_age_group_has_its_own_thresholds_and_incidence(counts):
     own = pd.DataFrame({"region": ["total"], "age_group": "0-4", "epidemic": 50, "high": 100, "unit": "incidence"})
     people = pd.DataFrame({"region": ["A"], "age_group": "0-4", "population": 10_000})
