@@ -57,6 +57,7 @@ def _estimate(
     counts = Estimates(missing_because="A series of cases and deaths has no report dates.")
     risk = Estimates(missing_because=reason_for_no_risk(checked.extract, settings.fatality))
     triangles = unreported = None
+    hides_counts = settings.hide_below is not None
     with stage.timing("nowcast"):
         if checked.extract.counts is not None:
             options = _part(settings, NowcastSettings), _part(settings, SignalSettings)
@@ -80,12 +81,12 @@ def _estimate(
             nowcast = replay_earlier_dates(nowcast, triangles, checked.extract.causes)
             del triangles
         with stage.timing("signals"):
-            counts = find_signals(nowcast, save_draws=settings.save_draws, hides_counts=settings.hide_below is not None)
+            counts = find_signals(nowcast, settings.out, save_draws=settings.save_draws, hides_counts=hides_counts)
             unreported = None if risk.missing_because else unreported_cases(nowcast)
             del nowcast
     with stage.timing("fatality"):
         if not risk.missing_because:
-            risk = combine_risks(risks.finished(), total_risk, cohorts, checked, unreported)
+            risk = combine_risks(risks.finished(), total_risk, cohorts, checked, unreported, hides_counts=hides_counts)
     return [counts, risk]
 
 

@@ -15,7 +15,7 @@ from .record import TrackRecord
 from .settings.gate import Check
 from .tables.causes import CAUSE_ALERTS, CAUSES
 from .tables.fatality import FATALITY
-from .tables.long_table import LongTable
+from .tables.long_table import Parts
 from .tables.nowcast import DELAY, DIAGNOSTICS, DRAWS, NOWCAST, PLACES, TREND, TRIANGLE, YEAR_TO_DATE
 from .tables.signals import ALERTS, RT, THRESHOLDS
 
@@ -133,4 +133,4 @@ class Release:
     manifest: Manifest
     tables: dict[str, pd.DataFrame]
     # Until it is written: the whole of each table of which `tables` has only the rows that reports show.
-    unabridged: dict[str, LongTable] = field(default_factory=dict)
+    unabridged: dict[str, Parts] = field(default_factory=dict)

@@ -102,7 +102,7 @@ def write_release(out: Path, release: Release, bulletin: str, *, replace_live: b
         staging = _scratch_path(out)
         staging.mkdir()
         for name, frame in release.tables.items():
-            parts = release.unabridged[name].parts() if name in release.unabridged else _in_parts(frame)
+            parts = release.unabridged[name]() if name in release.unabridged else _in_parts(frame)
             _write_table(staging / f"{name}.parquet", parts, RELEASE_TABLES[name])
         write_bytes(staging / BULLETIN, bulletin.encode())
         write_bytes(staging / MANIFEST, manifest.model_dump_json(indent=2).encode())

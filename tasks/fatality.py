@@ -13,15 +13,17 @@ from ..models.notices import notices_if
 from ..models.nowcasting.lasting import lasting_shares
 from ..models.nowcasting.result import Nowcast
 from ..models.nowcasting.stages import Prepared
+from ..reports.presentation.standings import RISK_WEEKS
 from ..schemas.calendar import Weekday, day_number
 from ..schemas.extract import Extract
 from ..schemas.settings.fatality import FatalitySettings
 from ..schemas.settings.nowcast import Inference
-from ..schemas.tables.keys import REGION_LEVEL
+from ..schemas.tables.keys import ALL_AGES, REGION_LEVEL
 from ..storage import list_releases, read_manifest, read_table
 from ..storage.reading import DamagedReleaseError
 from .gate import Checked
 from .running.estimates import Estimates
+from .running.memory import return_freed_memory
 from .running.step import step
 from .running.workers import Job
 
@@ -84,12 +86,23 @@ def combine_risks(
     cohorts: stages.PreparedFatality,
     checked: Checked,
     unreported: Unreported | None,
+    *,
+    hides_counts: bool,
 ) -> Estimates:
-    result = stages.assemble_fatality(cohorts, total, fits, unreported)
-    tables = {"fatality": result.summary, "diagnostics": result.diagnostics, "places": result.places}
-    record = track_record(_outcomes(checked.extract), cohorts, result.summary)
+    """No report shows the regions' older weeks by age, so those are made only as they are written."""
+    return_freed_memory()
+    parts, diagnostics, notices = stages.risk_tables(cohorts, total, fits, unreported)
+    is_abridged = len(cohorts.window.strata) > 1 and not hides_counts  # what must be hidden depends on them all
+    summary = pd.concat(map(_as_shown, parts()) if is_abridged else parts(), ignore_index=True)
+    tables = {"fatality": summary, "diagnostics": diagnostics, "places": cohorts.tree.places}
+    record = track_record(_outcomes(checked.extract), cohorts, summary)
     poor = notices_if("poor_fatality_record", bool(record and record.poor))
-    return Estimates(tables, (*result.notices, *poor), record=record)
+    return Estimates(tables, (*notices, *poor), record=record, unabridged={"fatality": parts} if is_abridged else {})
+
+
+def _as_shown(rows: pd.DataFrame) -> pd.DataFrame:
+    is_recent = rows.period_start >= rows.as_of - pd.Timedelta(weeks=RISK_WEEKS + 1)
+    return rows[is_recent | (rows.age_group == ALL_AGES) | (rows.level != REGION_LEVEL)]
 
 
 def _outcomes(extract: Extract) -> pd.DataFrame:

@@ -83,7 +83,7 @@ def assemble_release(
         recent_cases=recent_cases,
     )
     remember_paths(settings.out, paths_in(settings))
-    return Release(manifest, tables, counts.unabridged)
+    return Release(manifest, tables, counts.unabridged | risk.unabridged)
 
 
 def _naming_the_event(alerts: pd.DataFrame, event: str) -> pd.DataFrame:

@@ -22,6 +22,7 @@ HIGHEST_PRIOR_RISK = 0.75
 FALLBACK_SD, FALLBACK_SMOOTHING_WEEKS = 0.5, 3
 # Few enough for their arrays to stay small.
 _PLACES_AT_ONCE = 96
+_NOTHING = np.zeros(0)
 
 
 class Fit(NamedTuple):
@@ -34,6 +35,11 @@ class Fit(NamedTuple):
     age_mix: np.ndarray  # [week]
     delays: Delays | None  # None once no place is left to borrow them
     diagnostics: dict[str, Any]
+
+    def as_published(self) -> "Fit":
+        """Without what would be passed down, and in single precision: a nation by age has tens of thousands."""
+        centres, variances = self.centres.astype(np.float32), self.variances.astype(np.float32)
+        return Fit(self.status, centres, variances, _NOTHING, _NOTHING, None, self.diagnostics)
 
 
 class Run(NamedTuple):

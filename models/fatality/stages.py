@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ...schemas.calendar import WEEKDAYS, Weekday, WeekStart, day_number
 from ...schemas.errors import Notice
 from ...schemas.settings.fatality import FatalitySettings
 from ...schemas.settings.nowcast import Inference
+from ...schemas.tables.long_table import Parts
 from ..batches import Mapper, generator_for
 from ..groups import Group, TotalFit
 from ..hierarchy import Hierarchy, build_hierarchy
@@ -24,7 +26,7 @@ from .pooling import Fit, Run, fit_places, fit_top
 from .projection import Unreported, projected_deaths, unreported_in_series
 from .records import Records, read_records
 from .result import FatalityRisk
-from .summary import SETTLED_WEEKS, diagnostics_table, summary_table
+from .summary import SETTLED_WEEKS, diagnostics_table, summary_parts
 from .window import Window, window_of
 
 
@@ -52,6 +54,12 @@ class RiskWork:
 class RiskFits:
     places: np.ndarray  # their numbers in the whole tree
     strata: list[StratumFits]
+
+
+class RiskTables(NamedTuple):
+    summary: Parts
+    diagnostics: pd.DataFrame
+    notices: tuple[Notice, ...]
 
 
 TotalRisk = TotalFit[RiskFits, RiskWork]
@@ -108,15 +116,22 @@ def fit_total(prepared: PreparedFatality) -> TotalRisk:
 def fit_group(group: Group[RiskWork], mapper: Mapper = map) -> RiskFits:
     """Its places are fitted many to a call, so the `mapper` has nothing to spread."""
     strata = _fit_strata(group.work.window, group.work.tree, group.work.run, group.work.heads)
-    # Nothing lies below a group, so what would be passed down need not be kept.
-    spent: dict[str, Any] = {"delays": None, "errors": np.zeros(0)}
-    light = [stratum._replace(fits=[fit and fit._replace(**spent) for fit in stratum.fits]) for stratum in strata]
+    light = [stratum._replace(fits=[fit and fit.as_published() for fit in stratum.fits]) for stratum in strata]
     return RiskFits(group.places, light)
 
 
 def assemble_fatality(
     prepared: PreparedFatality, total: TotalRisk, group_fits: Sequence[RiskFits], unreported: Unreported | None = None
 ) -> FatalityRisk:
+    parts, diagnostics, notices = risk_tables(prepared, total, group_fits, unreported)
+    return FatalityRisk(
+        prepared.as_of, pd.concat(parts(), ignore_index=True), diagnostics, prepared.tree.places, notices
+    )
+
+
+def risk_tables(
+    prepared: PreparedFatality, total: TotalRisk, group_fits: Sequence[RiskFits], unreported: Unreported | None
+) -> RiskTables:
     """`group_fits` may come in any order. With a nowcast's `unreported` cases, deaths are projected among all."""
     tree, window, parts = prepared.tree, prepared.window, [total.fits, *group_fits]
     exclude_unknown = prepared.settings.unknown_outcomes == "exclude" and window.kind != "series"
@@ -146,8 +161,8 @@ def assemble_fatality(
         projected_deaths(stratum, own, keys, starts, unreported, generator) if unreported else own * np.nan
         for stratum, own in zip(strata, expected, strict=True)
     ]
-    summary = summary_table(strata, keys, prepared.starts, expected, projected, exclude_unknown)
-    return FatalityRisk(prepared.as_of, summary, diagnostics, tree.places, tuple(notices))
+    summary = partial(summary_parts, strata, keys, prepared.starts, expected, projected, exclude_unknown)
+    return RiskTables(summary, diagnostics, tuple(notices))
 
 
 def _fit_strata(window: Window, tree: Hierarchy, run: Run, heads: list[list[Fit | None]] | None) -> list[StratumFits]:

@@ -1,6 +1,6 @@
 """The published tables of a fatality estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,17 +22,19 @@ RISE_PROBABILITY, FALL_PROBABILITY = 0.9, 0.99
 TELLING_CHANGE, TELLING_DEATHS = np.log(1.1), 10
 
 
-def summary_table(
+def summary_parts(
     strata: Sequence[StratumFits],
     keys: pd.DataFrame,
     starts: np.ndarray,
     expected: np.ndarray,
     projected: Sequence[np.ndarray],
     exclude_unknown: bool,
-) -> pd.DataFrame:
-    """`keys` has a row for each place, `starts` [week] are the last weeks; the deaths are [stratum, place, week, 3]."""
+) -> Iterator[pd.DataFrame]:
+    """One for each stratum.
+
+    `keys` has a row for each place, `starts` [week] are the last weeks; the deaths are [stratum, place, week, 3].
+    """
     shown = np.s_[:, -len(starts) :]
-    frames = []
     for stratum, among_reported, among_all in zip(strata, expected, projected, strict=True):
         cases, deaths = stratum.cases[shown], stratum.deaths[shown]
         risk = _risk_limits(stratum)
@@ -42,7 +44,8 @@ def summary_table(
         statuses = _statuses(stratum)
         risk[statuses == "no_deaths", :, 1] *= 0
         p_rise, change = _changes(stratum)
-        frames.append(
+        yield validate(
+            FATALITY,
             keys.take(np.repeat(np.arange(len(keys)), len(starts))).assign(
                 age_group=stratum.label,
                 period_start=np.tile(timestamps(starts), len(keys)),
@@ -55,9 +58,8 @@ def summary_table(
                 **_with_limits("projected_deaths", among_all[shown]),
                 p_rise=p_rise[shown].ravel(),
                 change=change[shown].ravel(),
-            )
+            ),
         )
-    return validate(FATALITY, pd.concat(frames))
 
 
 def diagnostics_table(strata: Sequence[StratumFits], keys: pd.DataFrame) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import numpy as np
 from ...schemas.record import TrackRecord
 from .delays import completeness, delay_table
 from .joint_draws import JointDraws
+from .packed_draws import PackedDraws
 from .predictive_checks import FittedTotal
 from .preparing import Prepared
 from .result import Nowcast
@@ -15,16 +16,16 @@ from .year_to_date import tallies_by_year
 
 
 def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | None, total: FittedTotal) -> Nowcast:
-    reports, problem, triangles = prepared.reports, prepared.problem, prepared.triangles
+    problem, triangles = prepared.problem, prepared.triangles
     grid, places, strata = problem.grid, problem.hierarchy.places, problem.strata
     series = places.take(np.arange(len(places)).repeat(len(strata))).reset_index(drop=True)
-    series = series.assign(as_of=np.datetime64(reports.as_of, "s"), age_group=np.tile(strata, len(places)))
+    series = series.assign(as_of=np.datetime64(prepared.as_of, "s"), age_group=np.tile(strata, len(places)))
     keys = series[["as_of", "level", "region", "age_group"]]
     by_delay = triangles.by_delay.reshape(len(keys), len(grid.horizons), -1)
     placed, rows = prepared.placed.reshape(len(keys), -1), grid.published
-    trend_known = trend_is_known(grid, by_delay[0].sum(axis=1), estimates.to_come[0])
-    # A slice, which copies nothing.
-    opened = slice(*np.flatnonzero(rows[-len(estimates.to_come[0]) :])[[0, -1]] + [0, 1])
+    of_total = estimates.to_come[0].counts()
+    trend_known = trend_is_known(grid, by_delay[0].sum(axis=1), of_total)
+    opened = slice(*np.flatnonzero(rows[-len(of_total) :])[[0, -1]] + [0, 1])
     curves = Curves(
         keys=keys,
         population=prepared.populations.ravel(),
@@ -35,18 +36,18 @@ def result_of(prepared: Prepared, estimates: JointDraws, record: TrackRecord | N
         placed=placed[:, rows],
         completeness=_reported_share(prepared, estimates)[:, rows],
         status=row_statuses(problem, estimates.statuses, completeness(grid, estimates.mean))[:, rows],
-        to_come=[draws[opened] for draws in estimates.to_come],
+        to_come=PackedDraws(estimates.to_come, opened),
         trend_known=np.full(len(keys), trend_known),
         stalls=problem.stalls.of(np.arange(len(places)).repeat(len(strata))),
     )
     return Nowcast(
-        as_of=reports.as_of,
+        as_of=prepared.as_of,
         max_delay=grid.max_delay,
         delays=delay_table(grid, keys, estimates.mean, triangles.cells[0, 0], by_delay[0]),
         diagnostics=diagnostics_table(problem, keys, estimates, triangles.cells),
         places=places,
-        excluded=reports.excluded,
-        notices=(*reports.notices, *review(prepared, estimates, trend_known, record)),
+        excluded=prepared.excluded,
+        notices=(*prepared.notices, *review(prepared, estimates, trend_known, record)),
         record=record,
         _curves=curves,
         _triangle=triangle_table(grid, keys, by_delay),

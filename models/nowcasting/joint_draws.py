@@ -10,6 +10,7 @@ import numpy as np
 from ..batches import generator_for, sparse_poisson
 from .fits.problem import Problem, SeriesFit
 from .fits.withdrawals import Withdrawals, draw_pace, draw_withdrawn, hazard_ahead
+from .packed_draws import Packed, packed
 from .triangles.arrivals import Undated, draw_placements
 from .triangles.grid import Grid
 
@@ -42,7 +43,7 @@ class Outcome(NamedTuple):
     status: str
     diagnostics: dict[str, Any]
     mean: np.ndarray  # [row, column], of the last rows where only those were fitted
-    to_come: np.ndarray | None  # [row, draw], for the finest series
+    to_come: Packed | None  # [row, draw], for the finest series
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,12 @@ class JointDraws:
     statuses: list[str]
     diagnostics: list[dict[str, Any]]
     mean: np.ndarray  # [series, row, column]: expected counts
-    to_come: list[np.ndarray]  # [series][row, draw], each in the smallest integer type that holds it
+    to_come: list[Packed]  # [series][row, draw]
 
 
 def outcome_of(problem: Problem, ledger: Ledger, place: int, stratum: int, fit: SeriesFit) -> Outcome:
     is_finest = place >= problem.hierarchy.leaves[0] and (stratum or len(problem.strata) == 1)
-    to_come = compact(draw_changes(problem, ledger, place, stratum, fit)) if is_finest else None
+    to_come = packed(draw_changes(problem, ledger, place, stratum, fit)) if is_finest else None
     return Outcome(fit.status, fit.diagnostics, fit.mean.astype(np.float32), to_come)
 
 
@@ -89,7 +90,7 @@ def gather(problem: Problem, outcomes: Mapping[tuple[int, int], Outcome]) -> Joi
     statuses = dict.fromkeys(product(range(places), range(strata)), "summed")
     diagnostics: dict[tuple[int, int], dict[str, Any]] = {series: {} for series in statuses}
     mean = np.zeros(problem.cells.shape, np.float32)
-    to_come: dict[tuple[int, int], np.ndarray] = {}
+    to_come: dict[tuple[int, int], Packed] = {}
     for series, outcome in outcomes.items():
         statuses[series], diagnostics[series] = outcome.status, outcome.diagnostics
         mean[series][-len(outcome.mean) :] = outcome.mean
@@ -97,7 +98,9 @@ def gather(problem: Problem, outcomes: Mapping[tuple[int, int], Outcome]) -> Joi
             to_come[series] = outcome.to_come
 
     def add_up(whole: tuple[int, int], parts: list[tuple[int, int]]) -> None:
-        to_come[whole] = compact(sum((to_come[part] for part in parts), np.zeros(to_come[parts[0]].shape, np.int64)))
+        to_come[whole] = packed(
+            sum((to_come[part].counts() for part in parts), np.zeros(to_come[parts[0]].shape, np.int64))
+        )
         if statuses[whole] == "summed":
             mean[whole] = np.sum([mean[part] for part in parts], axis=0)
             if len(parts) == 1:
@@ -126,8 +129,3 @@ def _beyond_known(grid: Grid, rates: np.ndarray, mean: np.ndarray, known: np.nda
     future_share = (pending * (grid.report_age < 0)).sum(axis=1) / (pending.sum(axis=1) + 1e-30)
     floor = rates * future_share[-grid.open_rows :, None] if grid.trim else 0
     return np.maximum(rates - known[-grid.open_rows :, None].clip(min=0), floor)
-
-
-def compact(counts: np.ndarray) -> np.ndarray:
-    low, high = int(counts.min()), int(counts.max())
-    return counts.astype(np.min_scalar_type(high if 0 <= low <= high < 2**32 else min(low, -high - 1)))

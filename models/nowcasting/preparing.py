@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ...schemas.calendar import as_date, day_number
-from ...schemas.errors import InputError
+from ...schemas.errors import InputError, Notice
 from ...schemas.settings.nowcast import HAZARD_MODELS, NowcastSettings
 from ...schemas.settings.signals import SignalSettings
 from ...schemas.tables.columns import validate
-from ...schemas.tables.inputs import REGIONS
+from ...schemas.tables.inputs import REGIONS, UNKNOWN
 from ..hierarchy import Hierarchy, build_hierarchy
+from ..notices import about_regions
 from ..strata import strata_of, stratum_numbers
 from .fits.problem import Problem
 from .fits.withdrawals import fit_withdrawals
@@ -22,14 +23,16 @@ from .signals.thresholds import checked_thresholds
 from .triangles.arrivals import arrivals_of
 from .triangles.cells import Rows, Triangles, build_triangles
 from .triangles.past import Past, pasts_by_stratum
-from .triangles.reports_in_use import Reports, reports_in_use
+from .triangles.reports_in_use import reports_in_use
 from .triangles.stalls import stalls_by_place
 from .triangles.vanished import Earlier, comparable, vanished_rows
 
 
 @dataclass(frozen=True)
 class Prepared:
-    reports: Reports
+    as_of: date
+    excluded: dict[str, int]  # rows of the counts, by reason
+    notices: list[Notice]
     problem: Problem
     ledger: Ledger
     triangles: Triangles  # by [place, stratum], of the rows as the source has them
@@ -41,7 +44,6 @@ class Prepared:
     pasts: list[Past]  # [stratum]
     populations: np.ndarray  # [place, stratum]; NaN where unknown
     tallies: Mapping[str, pd.DataFrame]
-    regions: pd.DataFrame | None
     signals: SignalSettings
     thresholds: pd.DataFrame | None
 
@@ -77,7 +79,8 @@ def prepare_nowcast(
         raise InputError("A threshold on incidence needs populations. Give a regions table with a population column.")
     reports = reports_in_use(counts, None if as_of is None else as_date(as_of), settings)
     grid, tables = reports.grid, (reports.table, reports.undated)
-    hierarchy = build_hierarchy({region for table in tables for region in table.region.unique()}, regions)
+    reported_regions = {region for table in tables for region in table.region.unique()}
+    hierarchy = build_hierarchy(reported_regions, regions)
     strata = strata_of(tables)
     dated, undated = (_as_rows(table, hierarchy, strata) for table in tables)
     pasts = pasts_by_stratum(grid, dated, undated, hierarchy, strata, history)
@@ -112,8 +115,11 @@ def prepare_nowcast(
     stalls = stalls_by_place(grid, hierarchy, cells[:, 0], lost_weeks)
     problem = Problem(grid, settings, hierarchy, strata, cells, labels, stalls)
     compared = None if earlier is None else len(earlier)
+    unlisted = set() if regions is None else reported_regions - {*regions.region, UNKNOWN}
     return Prepared(
-        reports,
+        reports.as_of,
+        reports.excluded,
+        reports.notices + about_regions("unlisted_regions", sorted(unlisted)),
         problem,
         ledger,
         triangles,
@@ -125,7 +131,6 @@ def prepare_nowcast(
         pasts,
         _populations(hierarchy, strata, populations),
         tallies or {},
-        regions,
         signal_settings,
         thresholds,
     )

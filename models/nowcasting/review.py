@@ -10,13 +10,13 @@ from ...schemas.errors import Notice
 from ...schemas.record import TrackRecord
 from ...schemas.settings.nowcast import HAZARD_MODELS
 from ...schemas.tables.columns import validate
-from ...schemas.tables.inputs import UNKNOWN
 from ...schemas.tables.nowcast import DIAGNOSTICS
 from ..notices import about_record, about_regions, notice, notices_if
 from .fits.problem import Problem
 from .joint_draws import JointDraws
 from .preparing import Prepared
 from .summaries import STATUS_NAMES
+from .triangles.cells import Rows
 from .triangles.disruptions import outages
 from .triangles.grid import Grid
 
@@ -70,12 +70,12 @@ def trend_is_known(grid: Grid, reported: np.ndarray, to_come: np.ndarray) -> boo
 
 
 def review(prepared: Prepared, estimates: JointDraws, trend_known: bool, record: TrackRecord | None) -> list[Notice]:
-    reports, problem, regions = prepared.reports, prepared.problem, prepared.regions
-    grid, timestep, table = problem.grid, problem.settings.timestep, reports.table
+    problem = prepared.problem
+    grid, timestep = problem.grid, problem.settings.timestep
     said = []
     if (periods := 1 - grid.first_horizon) <= grid.max_delay:
         said.append(notice("short_history", periods=periods, needed=grid.max_delay + 1, timestep=timestep))
-    if (late := _late_share(grid, table)) > LATE_SHARE_LIMIT:
+    if (late := _late_share(grid, prepared.dated)) > LATE_SHARE_LIMIT:
         said.append(notice("many_late", share=round(late, 3), max_delay=grid.max_delay, timestep=timestep))
     if not trend_known:
         said.append(notice("new_outbreak", opening=str(day_of(grid.opening))))
@@ -85,8 +85,6 @@ def review(prepared: Prepared, estimates: JointDraws, trend_known: bool, record:
         said.append(notice("placed_onsets", cases=cases, placed=placed))
     said += _history_notices(prepared)
     said += _outage_notices(problem)
-    if regions is not None:
-        said += about_regions("unlisted_regions", sorted(set(table.region.unique()) - {*regions.region, UNKNOWN}))
     finest = slice(problem.hierarchy.leaves[0] * len(problem.strata), None)
     if "fallback" in estimates.statuses:
         count = estimates.statuses[finest].count("fallback") or estimates.statuses.count("fallback")
@@ -119,13 +117,12 @@ def _withdrawal_notices(prepared: Prepared) -> list[Notice]:
     return said
 
 
-def _late_share(grid: Grid, table: pd.DataFrame) -> float:
+def _late_share(grid: Grid, table: Rows) -> float:
     """Among the last year of onset periods that are old enough to have late reports."""
-    horizon = grid.calendar.horizon(table.onset.to_numpy())
+    horizon = grid.calendar.horizon(table.onset)
     old = (horizon < -grid.max_delay) & (horizon >= -grid.max_delay - 364 // grid.calendar.period_days)
-    late = grid.calendar.horizon(table.report.to_numpy()) - horizon > grid.max_delay
-    counts = table["count"].to_numpy()
-    return float(counts[old & late].sum() / max(counts[old].sum(), 1))
+    late = grid.calendar.horizon(table.report) - horizon > grid.max_delay
+    return float(table.cases[old & late].sum() / max(table.cases[old].sum(), 1))
 
 
 def _outage_notices(problem: Problem) -> list[Notice]:

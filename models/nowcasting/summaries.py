@@ -11,6 +11,7 @@ from ...schemas.settings.nowcast import NowcastSettings
 from ...schemas.tables.columns import empty_table, validate
 from ...schemas.tables.keys import SERIES_KEY
 from ...schemas.tables.nowcast import DRAWS, NOWCAST, QUANTILES, STATUSES, TREND
+from .packed_draws import PackedDraws, packed
 from .signals.weeks import Weeks
 from .triangles.stalls import Stalls
 
@@ -32,7 +33,7 @@ class Curves:
     placed: np.ndarray  # [series, period]: reports with no onset, which are a part of `to_come`
     completeness: np.ndarray  # [series, period]
     status: np.ndarray  # [series, period]: positions in STATUS_NAMES
-    to_come: list[np.ndarray]  # [series][open period, draw]; negative where more are withdrawn than arrive
+    to_come: PackedDraws  # [series][open period, draw]; negative where more are withdrawn than arrive
     trend_known: np.ndarray  # [series]: false where delays cannot yet be told from growth
     stalls: Stalls  # by series
     may_run_low: bool = False  # the last periods can show growth, but not its absence
@@ -53,7 +54,7 @@ class Curves:
             self,
             **{name: values[series] for name, values in arrays.items() if isinstance(values, np.ndarray)},
             keys=self.keys.take(series).reset_index(drop=True),
-            to_come=[self.to_come[one] for one in series],
+            to_come=self.to_come.of(series),
             stalls=self.stalls.of(series),
         )
 
@@ -162,7 +163,8 @@ def summed_to_weeks(days: Curves) -> Curves:
     first_open = len(kept) - len(days.to_come[0])
     open_weeks = weeks >= week_of_day[first_open]
     to_come = [
-        (by_week(days.final(index).T).sum(axis=2) - reported[index]).T[open_weeks] for index in range(len(days.keys))
+        packed((by_week(days.final(index).T).sum(axis=2) - reported[index]).T[open_weeks])
+        for index in range(len(days.keys))
     ]
     expected = by_week(np.array([days.final(index).mean(axis=1) for index in range(len(days.keys))])) + 1e-9
     completeness = (expected * by_week(days.completeness)).sum(axis=2) / expected.sum(axis=2)
@@ -177,5 +179,5 @@ def summed_to_weeks(days: Curves) -> Curves:
         placed=by_week(days.placed).sum(axis=2),
         completeness=completeness,
         status=np.take_along_axis(status, first_open_day[..., None], axis=2)[..., 0],
-        to_come=to_come,
+        to_come=PackedDraws(to_come),
     )

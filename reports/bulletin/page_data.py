@@ -147,7 +147,8 @@ def _charts(
     nowcast, fatality = tables["nowcast"], tables["fatality"]
     cohorts = _all_ages(fatality)
     cohorts = cohorts[cohorts.period_start > cohorts.period_start.max() - pd.Timedelta(weeks=_COHORTS_SHOWN)]
-    by_age, risk_by_age = nowcast[nowcast.age_group != ALL_AGES], fatality[fatality.age_group != ALL_AGES]
+    of_ages = ["period_start", "reported", "placed", *_BANDS]
+    by_age = nowcast.loc[(nowcast.age_group != ALL_AGES) & _has_cases(nowcast), [*SERIES_KEY, *of_ages]]
     thresholds = _all_ages(tables["thresholds"])
     limits = thresholds.drop_duplicates(list(SERIES_KEY), keep="last")
     cause_signals = pd.DataFrame(
@@ -166,8 +167,8 @@ def _charts(
         "limits": (limits.assign(**possible_limits(limits)), ["status", *LIMITS]),
         "usual": (_with_any(thresholds, "usual"), ["period_start", *_USUAL, "this_year", "last_year"]),
         "rt": (_with_any(rt, "rt"), ["period_start", *_RT, "p_above_1"]),
-        "ages": (_with_cases(by_age), ["age_group", "period_start", "reported", "placed", *_BANDS]),
-        "ageSignals": (_age_signals(tables["alerts"], by_age), ["age_group", "growth", "intensity", "incidence"]),
+        "ages": (by_age, ["age_group", *of_ages]),
+        "ageSignals": (_age_signals(tables["alerts"], nowcast), ["age_group", "growth", "intensity", "incidence"]),
         "causes": (
             _all_ages(tables["causes"]).merge(cause_signals[["level", "region", "cause"]]),
             ["cause", "period_start", "reported", *_BANDS],
@@ -178,7 +179,7 @@ def _charts(
             ["period_start", "status", "cases", "deaths", *_RISKS, *PROJECTED],
         ),
         "fatalityByAge": (
-            latest_risks(risk_by_age).query("status != 'no_deaths'"),
+            latest_risks(fatality).query(f"status != 'no_deaths' and age_group != '{ALL_AGES}'"),
             ["age_group", "period_start", *_RISKS],
         ),
         "triangle": (
@@ -194,9 +195,9 @@ def _all_ages(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.age_group == ALL_AGES]
 
 
-def _age_signals(alerts: pd.DataFrame, by_age: pd.DataFrame) -> pd.DataFrame:
+def _age_signals(alerts: pd.DataFrame, nowcast: pd.DataFrame) -> pd.DataFrame:
     """Of the age groups that have something to show beside their curves."""
-    now = by_age.loc[by_age.horizon == 0, [*SERIES_KEY, "incidence"]]
+    now = nowcast.loc[(nowcast.horizon == 0) & (nowcast.age_group != ALL_AGES), [*SERIES_KEY, "incidence"]]
     rows = with_reporting(alerts).merge(now)
     rows = rows.assign(growth=rows.growth.where(rows.growth.isin(RISING)), intensity=known_intensity(rows))
     return rows.dropna(subset=["growth", "intensity", "incidence"], how="all")
@@ -207,10 +208,10 @@ def _with_any(table: pd.DataFrame, column: str) -> pd.DataFrame:
     return table[table[column].notna().groupby([table.level, table.region]).transform("any")]
 
 
-def _with_cases(nowcast: pd.DataFrame) -> pd.DataFrame:
+def _has_cases(nowcast: pd.DataFrame) -> pd.Series:
     """Most age groups of most small places have no case to chart."""
     keys = [nowcast[name] for name in SERIES_KEY]
-    return nowcast[(nowcast.reported != 0).fillna(True).astype(bool).groupby(keys).transform("any")]
+    return (nowcast.reported != 0).fillna(True).astype(bool).groupby(keys).transform("any")
 
 
 def _notable_cells(triangle: pd.DataFrame, nowcast: pd.DataFrame, period_days: int) -> pd.DataFrame:

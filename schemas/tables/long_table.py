@@ -8,6 +8,9 @@ import pandas as pd
 
 _SERIES_AT_A_TIME = 1000
 
+# Makes a table anew, a validated part at a time.
+Parts = Callable[[], Iterator[pd.DataFrame]]
+
 
 @dataclass(frozen=True)
 class LongTable:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...schemas.errors import Notice
 from ...schemas.record import TrackRecord
-from ...schemas.tables.long_table import LongTable
+from ...schemas.tables.long_table import Parts
 
 
 @dataclass(frozen=True)
@@ -19,4 +19,4 @@ class Estimates:
     record: TrackRecord | None = None
     place_record: TrackRecord | None = None
     missing_because: str | None = None
-    unabridged: dict[str, LongTable] = field(default_factory=dict)  # as in Release
+    unabridged: dict[str, Parts] = field(default_factory=dict)  # as in Release

@@ -9,7 +9,7 @@ from ....schemas.extract import Causes
 from ...batches import thread_map
 from ...inference.runtime import load_jax
 from ...notices import notice
-from ..joint_draws import compact
+from ..packed_draws import Packed, PackedDraws, packed
 from ..preparing import Prepared
 from ..result import Nowcast
 from ..triangles.cells import build_triangles, triangle_table
@@ -39,12 +39,13 @@ def split_by_cause(
         alerts = summaries.alerts(problem.hierarchy.parent, prepared.signals)
         return replace(whole, _causes=summaries.causes(), cause_alerts=alerts)
 
-    to_come = list(whole._curves.to_come)
+    kept: dict[int, Packed] = {}
 
     def keep(series: int, draws: np.ndarray) -> None:
-        to_come[series] = compact(draws[0])
+        kept[series] = packed(draws[0])
 
     Allotment(problem, known, whole._curves, keep).of_total(split, thread_map)
+    to_come = PackedDraws([kept[series] for series in range(len(kept))])
     own = _of_the_filter(whole, prepared, causes, known, to_come, history)
     return replace(own, _curves=replace(own._curves, may_run_low=not is_fitted))
 
@@ -54,7 +55,7 @@ def _of_the_filter(
     prepared: Prepared,
     causes: Causes,
     known: KnownCauses,
-    to_come: list[np.ndarray],
+    to_come: PackedDraws,
     history: pd.DataFrame | None,
 ) -> Nowcast:
     """Its triangle has each case on the day that it became known to pass."""

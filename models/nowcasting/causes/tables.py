@@ -11,7 +11,7 @@ from ....schemas.tables.causes import CAUSE_ALERTS, CAUSES, RECENT_WEEKS
 from ....schemas.tables.columns import validate
 from ....schemas.tables.long_table import LongTable
 from ....schemas.tables.nowcast import QUANTILES
-from ..joint_draws import compact
+from ..packed_draws import Packed, PackedDraws, packed
 from ..signals.alerts import ENOUGH_CASES, growth_verdicts
 from ..signals.growth import FEWEST_CASES, estimate_growth
 from ..signals.rt import rt_table
@@ -33,7 +33,7 @@ class CauseSummaries:
         self._quantiles, self._mean = np.zeros((*shape, len(QUANTILES)), np.float32), np.zeros(shape, np.float32)
         self._shares = np.zeros((*shape, len(_SHARES)), np.float32)
         self._of_recent: dict[int, np.ndarray] = {}
-        self._to_come: dict[tuple[int, int], np.ndarray] = {}
+        self._to_come: dict[tuple[int, int], Packed] = {}
 
     def keep(self, series: int, to_come: np.ndarray) -> None:
         if not self._has_rows[series]:
@@ -49,7 +49,7 @@ class CauseSummaries:
         shares = _shares(recent[:, None], whole[self._recent].sum(axis=0)[None])[:, 0]
         self._of_recent[series] = np.column_stack([quantiles_of(recent, [0.5]), shares])
         for cause in np.flatnonzero((self._lately(reported) >= FEWEST_CASES) | (series == 0)).tolist():
-            self._to_come[series, cause] = compact(to_come[cause])
+            self._to_come[series, cause] = packed(to_come[cause])
 
     def causes(self) -> LongTable:
         return LongTable(self.whole.keys[self._has_rows], self._rows)
@@ -104,7 +104,7 @@ class CauseSummaries:
         curves = replace(
             self.whole.of(series),
             reported=self.known.reported[series, cause],
-            to_come=[self._to_come[one, cause] for one in series],
+            to_come=PackedDraws([self._to_come[one, cause] for one in series]),
         )
         generation = _generation(self.known.names[cause], signals)
         weeks = curves.weeks(np.where(parent[places] < 0, -1, np.searchsorted(places, parent[places])))

@@ -72,8 +72,8 @@ def find_thresholds(
     chart = np.concatenate([control_chart(pasts[0], starts[0], week_starts, skip_years), counts])
     said = notices_if("unmatched_thresholds", len(unmatched), places=len(unmatched), examples=", ".join(unmatched[:3]))
     if (table.status[weeks.all_ages] == "short_history").all():
-        seasons = FEWEST_SEASONS - int(table.seasons_needed[weeks.all_ages].min())
-        said.append(notice("few_seasons", seasons=seasons, needed=FEWEST_SEASONS))
+        had = FEWEST_SEASONS - int(table.seasons_needed[weeks.all_ages].min())
+        said.append(notice("few_seasons", seasons=had, needed=FEWEST_SEASONS))
     return Thresholds(table, chart, week_starts, last_week - first_week, tuple(said))
 
 
