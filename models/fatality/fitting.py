@@ -10,7 +10,7 @@ from ..batches import generator_for
 from ..inference.runtime import load_jax
 from .inputs import SHARED_ERRORS, PlaceData, PooledData, select
 
-NUTS_DRAWS = 1000
+NUTS_DRAWS = 4000  # the limits are read off their tails
 POOLED_AT_ONCE = 48
 _SITES = ("logit_risk", "logit_pending", "change")
 _PASSED_DOWN = ("hazards", "severity", "tilt", "stretch")

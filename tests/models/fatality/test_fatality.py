@@ -340,9 +340,10 @@ def test_nuts_agrees_with_laplace():
     np.testing.assert_allclose(medians[-3:], 1, rtol=0.15)
     np.testing.assert_allclose(total_of(laplace).risk_high, total_of(nuts).risk_high, rtol=0.15)
     lows = total_of(laplace).risk_low / total_of(nuts).risk_low
-    np.testing.assert_allclose(lows[:-2], 1, rtol=0.15)
+    np.testing.assert_allclose(lows[1:-2], 1, rtol=0.1)
+    assert 1 < lows.iloc[0] < 1.2
     # Laplace has no heavy tails, so it misses the chance of a sudden fall in the weeks with hardly a known death.
-    assert lows[-2:].between(1, 1.75).all()
+    assert lows[-2:].between(1, 1.35).all()
 
 
 def test_deaths_are_projected_among_the_cases_still_to_be_reported(state, result):
