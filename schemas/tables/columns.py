@@ -90,7 +90,7 @@ def validate(schema: pa.DataFrameSchema, frame: pd.DataFrame) -> pd.DataFrame:
             except (ValueError, TypeError, OverflowError):
                 raise InputError(f"{schema.name}.{name} must hold {wanted}. Convert the column first.") from None
     try:
-        return schema.validate(typed, inplace=True)
+        return schema.validate(typed, inplace=schema.strict != "filter")  # a second copy would only take room
     except (pa.errors.SchemaError, pa.errors.SchemaErrors) as error:
         first = error.schema_errors[0] if isinstance(error, pa.errors.SchemaErrors) else error
         rule = getattr(first.check, "error", None) or first.check

@@ -83,6 +83,29 @@ def test_a_daily_release_has_weekly_sums_and_a_folder_of_its_own(quick):
         weekly_flow(quick())
 
 
+def test_a_place_that_loses_its_rows_keeps_its_alert_in_the_table_and_on_the_page(quick, source, simulation):
+    weekly_flow(quick(as_of=LAST_WEEK, threshold=1))
+    cases = simulation.known_by(THIS_WEEK)
+    town = cases.region.value_counts().index[1]
+    cases[(cases.region != town) | (cases.onset_date < "2025-05-18")].to_csv(source, index=False)
+
+    folder = weekly_flow(quick(as_of=THIS_WEEK, max_shrinkage=0.9))
+
+    alerts = read_table(folder.parent, "alerts", as_of=THIS_WEEK).query("level == 'region'").set_index("region")
+    assert alerts.loc[town, ["act", "ground", "growth"]].tolist() == [True, "held", "unknown"]
+    assert set(alerts.drop(town).reporting) == {"usual"}
+    assert "Its earlier alert stands" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_tables_by_age_are_written_whole_although_no_report_shows_them_whole(quick):
+    out = weekly_flow(quick(age_groups="0,60", fatality=True)).parent
+
+    for name, column in {"fatality": "cases", "triangle": "count"}.items():
+        towns = read_table(out, name).query("level == 'region'")
+        sums = towns.groupby(towns.age_group == "all")[column].sum()
+        assert sums[False] == sums[True] > 0
+
+
 def test_a_passing_fault_is_retried(prefect_server, quick, source, website, monkeypatch):
     monkeypatch.setattr(downloads, "RETRY_PAUSES", ())
     website.content, website.failures = source.read_bytes(), 2
