@@ -81,7 +81,7 @@ def run(model: Model, common: Any, series: Any, hypers: Array | None = None, lat
         part = part if vector is None else vector[first : first + part.size].reshape(part.shape)
         taken[is_hyper].append(part.ravel())
         if not is_hyper:
-            priors.append((prior := _latent_prior(site), part + prior.loc))
+            priors.append((prior := _latent_prior(site), (part + prior.loc).astype(part.dtype)))
             return priors[-1][1]
         to_support = biject_to(prior.support)
         free = to_support.inv(jnp.asarray(site["infer"]["start"])) + part

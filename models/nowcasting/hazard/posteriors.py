@@ -24,7 +24,7 @@ SMALL_SERIES_DRAWS = 250
 # However little is known of a period, its cases are at most this far above their estimate, in logs.
 MOST_DOUBT = 3.0
 # Series in one compiled call. A fixed number needs one compilation, and more would not stay in the processor's cache.
-AT_ONCE = {"full": 4, "leading": 16, "outline": 32}
+AT_ONCE = {"full": 1, "leading": 16, "outline": 32}
 
 
 class Posterior(NamedTuple):
